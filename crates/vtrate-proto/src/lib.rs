@@ -15,12 +15,13 @@ mod receive;
 mod rtp;
 mod rtt;
 mod send;
+mod settings;
 mod stats;
 
 pub use config::{
     Agreement, AudioConfig, Config, ConfigError, Direction, ExtensionId, Feature, Features,
-    LossHandling, MirrorVersion, Overhead, PayloadTypes, RateLimits, Repair, VideoCodec,
-    VideoConfig,
+    LossHandling, MirrorVersion, Negotiated, Overhead, PayloadTypes, RateLimits, Repair,
+    VideoCodec, VideoConfig,
 };
 pub use endpoint::Endpoint;
 pub use event::{DropCause, Event, MediaKind, PacketKind, SendError, Transmit};

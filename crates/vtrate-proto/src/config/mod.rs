@@ -2,6 +2,7 @@
 
 mod features;
 mod limits;
+mod negotiated;
 mod streams;
 
 use vtrate_retransmit::Thresholds;
@@ -9,6 +10,7 @@ use vtrate_units::{DataSize, TimeDelta, bytes, millis, secs};
 
 pub use features::{ExtensionId, Feature, Features};
 pub use limits::RateLimits;
+pub use negotiated::Negotiated;
 pub use streams::{
     AudioConfig, Direction, LossHandling, MirrorVersion, PayloadTypes, VideoCodec, VideoConfig,
 };
@@ -40,6 +42,9 @@ pub struct Config {
     pub features: Features,
     /// Whether the peer is known to support `features` and the RTX payload type.
     pub agreement: Agreement,
+    /// What an offer and its answer allow, if these settings come from one. Where the rates or
+    /// directions above differ from it, they count as the app's own and outlast later offers.
+    pub negotiated: Option<Negotiated>,
     /// The largest RTP or RTCP packet, before encryption. The default of 1,200 bytes passes
     /// through tunnels on an IPv6 path of the minimum MTU.
     pub max_packet: DataSize,
@@ -75,6 +80,7 @@ impl Default for Config {
             audio: None,
             features: Features::ALL,
             agreement: Agreement::Assumed,
+            negotiated: None,
             max_packet: bytes(1200),
             overhead: Overhead::IPV4,
             min_playout_delay: millis(30),

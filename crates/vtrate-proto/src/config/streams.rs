@@ -164,6 +164,26 @@ impl Direction {
     pub const fn receives(self) -> bool {
         matches!(self, Self::SendRecv | Self::RecvOnly)
     }
+
+    /// The ways that both allow.
+    pub(crate) fn intersection(self, other: Self) -> Self {
+        self.combine(other, |one, other| one && other)
+    }
+
+    /// The ways that either allows.
+    pub(crate) fn union(self, other: Self) -> Self {
+        self.combine(other, |one, other| one || other)
+    }
+
+    fn combine(self, other: Self, allowed: fn(bool, bool) -> bool) -> Self {
+        let sends = allowed(self.sends(), other.sends());
+        match (sends, allowed(self.receives(), other.receives())) {
+            (true, true) => Self::SendRecv,
+            (true, false) => Self::SendOnly,
+            (false, true) => Self::RecvOnly,
+            (false, false) => Self::Inactive,
+        }
+    }
 }
 
 /// What the viewer gets when a packet stays lost.

@@ -15,9 +15,10 @@ use crate::control::{Controller, Observation};
 use crate::payload::{self, PayloadFormat};
 use crate::receive::Receiver;
 use crate::send::Sender;
+use crate::settings::Settings;
 use crate::{
-    Config, ConfigError, Direction, EncodedFrame, Event, FrameBudget, MediaKind, RateLimits,
-    SendError, Stats, Transmit,
+    Config, ConfigError, Direction, EncodedFrame, Event, FrameBudget, MediaKind, Negotiated,
+    RateLimits, SendError, Stats, Transmit,
 };
 
 /// One end of a call, with no socket, clock or thread of its own.
@@ -27,6 +28,7 @@ use crate::{
 /// earlier one counts as that one.
 pub struct Endpoint {
     now: Timestamp,
+    settings: Settings,
     cx: Context,
     format: Box<dyn PayloadFormat>,
     sender: Sender,
@@ -47,6 +49,7 @@ impl Endpoint {
         let sender = Sender::new(now, &config, &mut random);
         Ok(Self {
             now,
+            settings: Settings::new(&config),
             format: payload::built_in(config.video.codec),
             receiver: Receiver::new(sender.video.ssrc, clock, &config),
             sender,
@@ -123,13 +126,19 @@ impl Endpoint {
         }
     }
 
-    /// Changes the rates that this end sends at.
+    /// Changes the rates that this end sends at, as far as the negotiation allows.
     pub fn set_limits(&mut self, now: Timestamp, limits: RateLimits) {
         if let Some(now) = self.running(now) {
-            self.cx.config.limits = limits;
-            (self.sender.rate.controller).observe(now, &Observation::Limits(limits));
-            self.sender.update(now, &mut self.cx);
+            self.settings.set_limits(limits);
+            self.apply_limits(now);
         }
+    }
+
+    fn apply_limits(&mut self, now: Timestamp) {
+        let limits = self.settings.limits();
+        self.cx.config.limits = limits;
+        (self.sender.rate.controller).observe(now, &Observation::Limits(limits));
+        self.sender.update(now, &mut self.cx);
     }
 
     /// Changes the rates that this end asks for.
@@ -141,12 +150,32 @@ impl Endpoint {
         }
     }
 
-    /// Changes which ways a stream flows: `RecvOnly` mutes, `Inactive` holds, `SendRecv` resumes.
-    /// While this end receives no video, it asks the peer to pause.
+    /// Changes which ways a stream flows, as far as the negotiation allows: `RecvOnly` mutes,
+    /// `Inactive` holds, `SendRecv` resumes. While this end receives no video, it asks the peer to
+    /// pause.
     pub fn set_direction(&mut self, now: Timestamp, media: MediaKind, direction: Direction) {
+        if let Some(now) = self.running(now) {
+            self.settings.set_direction(media, direction);
+            self.apply_direction(now, media);
+        }
+    }
+
+    /// Follows a later offer and its answer. What the app has set stays in force beside it.
+    pub fn set_negotiated(&mut self, now: Timestamp, negotiated: Negotiated) {
         let Some(now) = self.running(now) else {
             return;
         };
+        let limits = self.settings.limits();
+        self.settings.negotiated = negotiated;
+        if self.settings.limits() != limits {
+            self.apply_limits(now);
+        }
+        self.apply_direction(now, MediaKind::Video);
+        self.apply_direction(now, MediaKind::Audio);
+    }
+
+    fn apply_direction(&mut self, now: Timestamp, media: MediaKind) {
+        let direction = self.settings.direction(media);
         if media == MediaKind::Audio {
             return (self.cx.config.audio.iter_mut()).for_each(|audio| audio.direction = direction);
         }

@@ -1,6 +1,6 @@
 //! From agreed terms to a running session.
 
-use vtrate_proto::{Direction, MediaKind};
+use vtrate_proto::Negotiated;
 
 use super::{Error, Path, Security, Terms};
 use crate::{Peer, Session, SessionBuilder, UdpTransport};
@@ -48,12 +48,10 @@ impl Terms {
         })
     }
 
-    /// Gives a running call the directions and rates of a later exchange.
+    /// Gives a running call the directions and rates of a later exchange. A mute or a limit that
+    /// the app has set stays in force.
     pub fn apply(&self, session: &Session) {
-        session.set_limits(self.config.limits);
-        session.set_direction(MediaKind::Video, self.config.video.direction);
-        let audio = self.config.audio.as_ref().map(|audio| audio.direction);
-        session.set_direction(MediaKind::Audio, audio.unwrap_or(Direction::Inactive));
+        session.set_negotiated(Negotiated::of(&self.config));
     }
 }
 

@@ -4,7 +4,10 @@ use std::net::SocketAddr;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD_NO_PAD;
-use vtrate_proto::{Agreement, Config, Direction, Feature, LossHandling, PayloadTypes, VideoCodec};
+use vtrate_proto::{
+    Agreement, Config, Direction, Feature, LossHandling, Negotiated, PayloadTypes, VideoCodec,
+};
+use vtrate_units::Bitrate;
 
 use super::codec::Format;
 use super::read::{Description, Section, parameter};
@@ -226,6 +229,9 @@ impl Terms {
             ours.direction = common_direction(ours.direction, theirs.section);
             ours
         });
+        let mut negotiated = Negotiated::of(&config);
+        negotiated.peer_max_rate = peer_max_rate(&config, video.section);
+        config.negotiated = Some(negotiated);
         Self {
             config,
             video: video_path,
@@ -250,15 +256,7 @@ fn narrow_video(config: &mut Config, theirs: &VideoChoice<'_>) {
 
     // The peer's limit is on what this end sends; what it may ask for stays as it was.
     config.receive_limits.get_or_insert(config.limits);
-    let with_headers = section
-        .bandwidth("TIAS", 1)
-        .map(|payload| payload / payload_share(config));
-    let stated = [
-        section.bandwidth("AS", 1000),
-        section.bandwidth("CT", 1000),
-        with_headers,
-    ];
-    if let Some(ceiling) = stated.into_iter().flatten().min() {
+    if let Some(ceiling) = peer_max_rate(config, section) {
         config.limits = config.limits.capped(ceiling);
     }
 
@@ -276,6 +274,19 @@ fn narrow_video(config: &mut Config, theirs: &VideoChoice<'_>) {
     {
         video.on_loss = LossHandling::Freeze;
     }
+}
+
+/// The lowest of the bandwidths that `section` states, with headers.
+fn peer_max_rate(config: &Config, section: Section<'_>) -> Option<Bitrate> {
+    let with_headers = section
+        .bandwidth("TIAS", 1)
+        .map(|payload| payload / payload_share(config));
+    let stated = [
+        section.bandwidth("AS", 1000),
+        section.bandwidth("CT", 1000),
+        with_headers,
+    ];
+    stated.into_iter().flatten().min()
 }
 
 fn common_direction(ours: Direction, section: Section<'_>) -> Direction {

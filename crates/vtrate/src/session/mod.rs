@@ -9,8 +9,8 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use vtrate_proto::{
-    Config, Direction, EncodedFrame, Endpoint, Event, FrameBudget, MediaKind, RateLimits,
-    SendError, Stats,
+    Config, Direction, EncodedFrame, Endpoint, Event, FrameBudget, MediaKind, Negotiated,
+    RateLimits, SendError, Stats,
 };
 use vtrate_units::{RtpTime, Timestamp};
 
@@ -102,7 +102,7 @@ impl Session {
             .call(|endpoint, now| endpoint.send_decoder_report(now, report));
     }
 
-    /// Changes the rates that this end sends at.
+    /// Changes the rates that this end sends at, as far as the negotiation allows.
     pub fn set_limits(&self, limits: RateLimits) {
         self.shared()
             .call(|endpoint, now| endpoint.set_limits(now, limits));
@@ -114,10 +114,17 @@ impl Session {
             .call(|endpoint, now| endpoint.set_receive_limits(now, limits));
     }
 
-    /// Changes which ways a stream flows: `RecvOnly` mutes, `Inactive` holds, `SendRecv` resumes.
+    /// Changes which ways a stream flows, as far as the negotiation allows: `RecvOnly` mutes,
+    /// `Inactive` holds, `SendRecv` resumes.
     pub fn set_direction(&self, media: MediaKind, direction: Direction) {
         self.shared()
             .call(|endpoint, now| endpoint.set_direction(now, media, direction));
+    }
+
+    /// Follows a later offer and its answer. What the app has set stays in force beside it.
+    pub fn set_negotiated(&self, negotiated: Negotiated) {
+        self.shared()
+            .call(|endpoint, now| endpoint.set_negotiated(now, negotiated));
     }
 
     /// A snapshot of the call.
