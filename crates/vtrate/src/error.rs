@@ -4,6 +4,7 @@ use std::io;
 use std::net::SocketAddr;
 
 use vtrate_proto::ConfigError;
+use vtrate_units::Ssrc;
 
 /// Why a session could not start or go on.
 #[derive(Debug, thiserror::Error)]
@@ -27,4 +28,6 @@ pub enum Error {
     Sdp(#[from] crate::sdp::Error),
     #[error(transparent)]
     Transport(#[from] io::Error),
+    #[error("SSRC {0} cannot send with this SRTP key again: take a new key, or another SSRC")]
+    KeyReused(Ssrc),
 }

@@ -8,10 +8,12 @@ use crate::input::{Input, chunk};
 pub(crate) fn check(input: &[u8]) -> Outcome {
     let mut input = Input(input);
     let suite = input.pick(Suite::ALL);
-    let key = |fill| Key::new(suite, &vec![fill; suite.key_len()]).expect("the length is right");
-    let mut sender = Srtp::new(&Keys::new(key(1), key(2)));
+    // An SSRC sends under a key only once in a process, so each run needs new ones.
+    let [ours, theirs] = [suite; 2].map(Key::generate);
+    let mut sender = Srtp::new(&Keys::new(ours.clone(), theirs.clone()));
     // Only the first receiver sees the forgeries, and the two must never differ.
-    let [mut exposed, mut sheltered] = [(); 2].map(|()| Srtp::new(&Keys::new(key(2), key(1))));
+    let [mut exposed, mut sheltered] =
+        [(); 2].map(|()| Srtp::new(&Keys::new(theirs.clone(), ours.clone())));
     let mut opened = false;
     while !input.is_empty() {
         let (place, flip, packet) = (input.byte(), input.byte().max(1), input.chunk());

@@ -19,8 +19,8 @@ impl Local {
 
     /// Answers a later offer in a running call, such as one that puts it on hold.
     ///
-    /// This end's keys stay the same. If the new paths equal the `previous` ones, the call goes on
-    /// after [`Terms::apply`]; otherwise it has to be started again.
+    /// If the new paths equal the `previous` ones, the call goes on after [`Terms::apply`].
+    /// Otherwise it has to be started again, and this end's keys in the answer are new.
     pub fn answer_again(&self, previous: &Terms, offer: &str) -> Result<(String, Terms), Error> {
         self.answer_after(Some(previous), offer)
     }
@@ -41,17 +41,23 @@ impl Local {
         }
         let (video_carrier, audio_carrier) = self.carriers(&peer, &video, audio.as_ref());
 
-        let path =
-            |address, carrier, before| self.path(address, carrier, self.security(carrier, before)?);
-        let video_path = path(
+        let path = |address, carrier, before: Option<&Path>| {
+            let path = self.path(address, carrier, self.security(carrier, before)?)?;
+            Ok::<_, Error>(path.through_hold(before))
+        };
+        let mut video_path = path(
             self.address,
             video_carrier,
             previous.map(|terms| &terms.video),
         )?;
         let audio_before = previous.and_then(|terms| terms.audio.as_ref());
-        let audio_path = audio_carrier
+        let mut audio_path = audio_carrier
             .map(|carrier| path(self.audio_address(), carrier, audio_before))
             .transpose()?;
+        // A call that starts again counts its packets from the start, which the old keys have seen.
+        if previous.is_some_and(|it| (&it.video, &it.audio) != (&video_path, &audio_path)) {
+            (audio_path.iter_mut().chain([&mut video_path])).for_each(Path::renew_key);
+        }
         let version = previous.map_or_else(Version::first, |terms| terms.version.next());
         let terms = Terms::new(
             config,

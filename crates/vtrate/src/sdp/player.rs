@@ -83,7 +83,7 @@ impl Local {
     /// the ports above `sender`. Such senders seldom use the ports that they listen on: see
     /// [`Peer::with_any_source_port`](crate::Peer::with_any_source_port).
     pub fn as_player(&self, description: &str, sender: SocketAddr) -> Result<Terms, Error> {
-        let config = self.config_for_call()?;
+        let mut config = self.config_for_call()?;
         reachable(sender)?;
         let stream = Description::parse(description)?;
         let (video, audio) = (self.choose_video(&stream)?, self.choose_audio(&stream));
@@ -108,6 +108,13 @@ impl Local {
             .as_ref()
             .map(|audio| path(audio.section, 2))
             .transpose()?;
+        // The key is the file's, so each run of a player must report from SSRCs of its own.
+        if video_path.security != Security::Plain
+            || (audio_path.iter()).any(|path| path.security != Security::Plain)
+        {
+            (config.video.ssrc, config.video.rtx_ssrc) = (None, None);
+            config.audio.iter_mut().for_each(|audio| audio.ssrc = None);
+        }
         let mut terms = Terms::new(
             config,
             Version::first(),

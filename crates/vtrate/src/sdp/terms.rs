@@ -13,7 +13,7 @@ use super::codec::Format;
 use super::read::{Description, Section, parameter};
 use super::write::{Version, payload_share};
 use super::{AudioCodec, Error, H264Profile, Local, feedback};
-use crate::srtp::Keys;
+use crate::srtp::{Key, Keys};
 
 /// Codecs named in an error, so that it stays one line.
 const MAX_LISTED: usize = 8;
@@ -49,6 +49,23 @@ pub struct Path {
     pub peer_rtcp: Option<SocketAddr>,
     /// How packets are protected.
     pub security: Security,
+}
+
+impl Path {
+    /// A hold by the address `0.0.0.0` names no new place, so the path stays where it was.
+    pub(super) fn through_hold(mut self, before: Option<&Self>) -> Self {
+        if let Some(before) = before.filter(|_| self.peer.ip().is_unspecified()) {
+            self.peer = before.peer;
+            self.peer_rtcp = self.peer_rtcp.map(|rtcp| before.peer_rtcp.unwrap_or(rtcp));
+        }
+        self
+    }
+
+    pub(super) fn renew_key(&mut self) {
+        if let Security::Sdes(keys) = &mut self.security {
+            keys.send = Key::generate(keys.send.suite());
+        }
+    }
 }
 
 /// How the packets of a [`Path`] are protected.

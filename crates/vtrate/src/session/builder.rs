@@ -7,8 +7,8 @@ use std::time::{Instant, SystemTime};
 use tracing::Instrument;
 use vtrate_proto::control::Controller;
 use vtrate_proto::payload::PayloadFormat;
-use vtrate_proto::{Config, Endpoint, Overhead};
-use vtrate_units::{TimeDelta, Timestamp};
+use vtrate_proto::{Config, Endpoint, MediaKind, Overhead};
+use vtrate_units::{Ssrc, TimeDelta, Timestamp};
 
 use super::driver::{Driver, Shared};
 use super::wire::Wire;
@@ -72,12 +72,13 @@ impl SessionBuilder {
     /// Starts the call on a task of its own. The peer need not be there yet.
     ///
     /// The settings' `wall_clock` is set from the system's clock, and their `overhead` from the
-    /// transport and the keys.
+    /// transport and the keys. A fixed SSRC that has sent with the same key before is refused
+    /// with [`Error::KeyReused`].
     ///
     /// # Panics
     /// Outside a tokio runtime with timers.
     pub fn start(mut self, transport: impl Transport) -> Result<Session, Error> {
-        let wire = Wire::new(
+        let mut wire = Wire::new(
             transport,
             &self.config,
             self.keys.as_ref(),
@@ -95,7 +96,11 @@ impl SessionBuilder {
         }
         // The standard library keys each hasher from the system's randomness.
         let seed = RandomState::new().hash_one(instant);
+        let fixed = fixed_ssrcs(&self.config);
         let mut endpoint = Endpoint::new(self.config, seed, now)?;
+        for (media, ssrc) in fixed {
+            ssrc.map_or(Ok(()), |ssrc| wire.claim(media, ssrc))?;
+        }
         if let Some(controller) = self.controller {
             endpoint.set_controller(controller);
         }
@@ -110,6 +115,18 @@ impl SessionBuilder {
         };
         Ok(Session(Arc::new(Handle(shared))))
     }
+}
+
+fn fixed_ssrcs(config: &Config) -> [(MediaKind, Option<Ssrc>); 3] {
+    let video = &config.video;
+    [
+        (MediaKind::Video, video.ssrc),
+        (MediaKind::Video, video.rtx.and(video.rtx_ssrc)),
+        (
+            MediaKind::Audio,
+            config.audio.as_ref().and_then(|it| it.ssrc),
+        ),
+    ]
 }
 
 impl std::fmt::Debug for SessionBuilder {

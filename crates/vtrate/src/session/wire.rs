@@ -4,10 +4,10 @@ use std::io;
 use std::task::{Context, Poll, ready};
 
 use vtrate_proto::{Config, MediaKind, Transmit};
-use vtrate_units::DataSize;
+use vtrate_units::{DataSize, Ssrc};
 
 use crate::srtp::{Keys, Rejected, Srtp};
-use crate::{Datagram, Incoming, Transport, TransportStats};
+use crate::{Datagram, Error, Incoming, Transport, TransportStats};
 
 /// Bytes in a batch: under the largest datagram.
 const MAX_BATCH: usize = 60_000;
@@ -40,6 +40,14 @@ impl<T: Transport> Wire<T> {
 
     pub(super) fn overhead(&self) -> DataSize {
         self.overhead
+    }
+
+    /// Takes a fixed SSRC under its key now, so that a reuse fails the start and not each packet.
+    pub(super) fn claim(&mut self, media: MediaKind, ssrc: Ssrc) -> Result<(), Error> {
+        match self.srtp_for(Some(media)).map(|srtp| srtp.claim(ssrc)) {
+            Some(Err(_)) => Err(Error::KeyReused(ssrc)),
+            Some(Ok(_)) | None => Ok(()),
+        }
     }
 
     /// Call [`Self::flush`] after the last of those that are due.
@@ -76,7 +84,7 @@ impl<T: Transport> Wire<T> {
             Ok(Incoming::Datagram(datagram)) => match self.open(datagram) {
                 Ok(datagram) => return Poll::Ready(Ok(Some(datagram))),
                 Err(Rejected::Malformed) => &mut stats.malformed,
-                Err(Rejected::Replayed) => &mut stats.replayed,
+                Err(Rejected::Replayed | Rejected::KeyReused) => &mut stats.replayed,
                 Err(Rejected::Forged | Rejected::TooManyStreams) => &mut stats.forged,
             },
             Ok(Incoming::Stranger) => &mut stats.strangers,

@@ -10,6 +10,8 @@ use rtc_srtp::crypto::{RTCCryptoProvider, SecretVec, constant_time_eq, default_p
 use rtc_srtp::protection_profile::ProtectionProfile;
 use vtrate_units::{DataSize, bytes};
 
+use super::ledger::Ledger;
+
 pub(super) fn provider() -> Arc<dyn RTCCryptoProvider> {
     default_provider().expect("rtc-srtp is built with ring")
 }
@@ -55,10 +57,6 @@ impl Suite {
     /// The length of the master key and the master salt together, in bytes.
     pub fn key_len(self) -> usize {
         self.profile().key_len() + self.profile().salt_len()
-    }
-
-    pub(super) fn is_gcm(self) -> bool {
-        self.profile().aead_auth_tag_len() > 0
     }
 
     pub(super) fn profile(self) -> ProtectionProfile {
@@ -122,6 +120,7 @@ pub enum KeyError {
 pub struct Key {
     suite: Suite,
     secret: SecretVec,
+    pub(super) ledger: Ledger,
 }
 
 impl Key {
@@ -129,10 +128,15 @@ impl Key {
     pub fn new(suite: Suite, key_and_salt: &[u8]) -> Result<Self, KeyError> {
         match key_and_salt.len() {
             found if found != suite.key_len() => Err(KeyError::Length { suite, found }),
-            _ => Ok(Self {
-                suite,
-                secret: SecretVec::new(key_and_salt.to_vec()),
-            }),
+            _ => Ok(Self::from_secret(suite, key_and_salt.to_vec())),
+        }
+    }
+
+    fn from_secret(suite: Suite, secret: Vec<u8>) -> Self {
+        Self {
+            suite,
+            ledger: Ledger::new(&secret),
+            secret: SecretVec::new(secret),
         }
     }
 
@@ -144,10 +148,7 @@ impl Key {
     pub fn generate(suite: Suite) -> Self {
         let mut secret = vec![0; suite.key_len()];
         fill_random(&mut secret);
-        Self {
-            suite,
-            secret: SecretVec::new(secret),
-        }
+        Self::from_secret(suite, secret)
     }
 
     /// The suite that the key is for.

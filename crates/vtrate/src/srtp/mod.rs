@@ -17,8 +17,9 @@
 //! # Ok::<(), Rejected>(())
 //! ```
 
+mod indexes;
 mod key;
-mod nonce;
+mod ledger;
 #[cfg(test)]
 mod tests;
 
@@ -33,7 +34,7 @@ use vtrate_units::Ssrc;
 
 pub(crate) use key::fill_random;
 pub use key::{Key, KeyError, Keys, Suite};
-use nonce::UsedNonces;
+use {indexes::UsedIndexes, ledger::Ledger};
 
 /// How far behind the newest packet of its stream one may arrive. RFC 3711 asks for at least 64,
 /// but a repair at a high rate is hundreds of packets late.
@@ -57,6 +58,10 @@ pub enum Rejected {
     /// The key has served 256 streams. Forgetting one would let its packets be replayed.
     #[error("the key has been used for too many streams")]
     TooManyStreams,
+    /// Sending it would repeat a key stream: another [`Srtp`] has sent with this key and SSRC, or
+    /// the stream has run out of indexes.
+    #[error("the key stream for this SSRC is used up; a new key is needed")]
+    KeyReused,
 }
 
 fn rejection(error: Error) -> Rejected {
@@ -71,12 +76,15 @@ fn rejection(error: Error) -> Rejected {
 
 /// Encrypts one call's outgoing datagrams and checks its incoming ones. It does no I/O.
 ///
-/// Never use a key for two calls in which an SSRC could repeat: that would reuse the keystream.
+/// It never uses a key stream twice. An SSRC belongs to the first `Srtp` of the process that sends
+/// with it under a key, and any other is refused. Another process cannot know that, so never give
+/// two processes one sending key and one fixed SSRC.
 pub struct Srtp {
     suite: Suite,
     outgoing: Context,
     incoming: Context,
-    sent: Vec<(Ssrc, UsedNonces)>,
+    ledger: Ledger,
+    sent: Vec<(Ssrc, UsedIndexes)>,
     heard: Vec<Ssrc>,
     /// With one key for both directions, our own packets would pass as the peer's.
     shared_key: bool,
@@ -89,38 +97,40 @@ impl Srtp {
             suite: keys.send.suite(),
             outgoing: context(&keys.send),
             incoming: context(&keys.receive),
+            ledger: keys.send.ledger.clone(),
             sent: Vec::new(),
             heard: Vec::new(),
             shared_key: keys.send == keys.receive,
         }
     }
 
+    /// Takes `ssrc` for this sender alone, and returns its place in `sent`.
+    pub(crate) fn claim(&mut self, ssrc: Ssrc) -> Result<usize, Rejected> {
+        if self.sent.len() == MAX_STREAMS {
+            return Err(Rejected::TooManyStreams);
+        }
+        self.ledger.claim(ssrc)?;
+        self.sent.push((ssrc, UsedIndexes::default()));
+        Ok(self.sent.len() - 1)
+    }
+
     /// Encrypts and signs an RTP or RTCP datagram.
     ///
-    /// Under AES-GCM an RTP packet may be sent again only unchanged, since two different packets
-    /// with one number would give away the authentication key.
+    /// An RTP packet may be sent again only unchanged. Two different packets with one number would
+    /// give away their contents, and under AES-GCM the authentication key too.
     pub fn protect(&mut self, datagram: &[u8]) -> Result<Bytes, Rejected> {
         let source = source(datagram)?;
         let known = self.sent.iter().position(|(sent, _)| *sent == source);
-        let place = known.unwrap_or(self.sent.len());
-        if place == MAX_STREAMS {
-            return Err(Rejected::TooManyStreams);
-        }
-        if known.is_none() {
-            self.sent.push((source, UsedNonces::default()));
-        }
-        if is_rtcp(datagram) {
-            return Ok(self
-                .outgoing
-                .encrypt_rtcp(datagram)
-                .map_err(rejection)?
-                .freeze());
-        }
-        let sealed = self.outgoing.encrypt_rtp(datagram).map_err(rejection)?;
-        if self.suite.is_gcm() && !self.sent[place].1.admit(&sealed) {
-            return Err(Rejected::Replayed);
-        }
-        Ok(sealed.freeze())
+        let place = known.map_or_else(|| self.claim(source), Ok)?;
+        let (used, cipher) = (&mut self.sent[place].1, &mut self.outgoing);
+        let sealed = if is_rtcp(datagram) {
+            used.count_rtcp()?;
+            cipher.encrypt_rtcp(datagram).map_err(rejection)
+        } else {
+            let seq = u16::from_be_bytes([datagram[2], datagram[3]]);
+            used.seal_rtp(seq, || cipher.encrypt_rtp(datagram).map_err(rejection))
+        };
+        Ok(sealed?.freeze())
     }
 
     /// Checks and decrypts an SRTP or SRTCP datagram. Only an authentic one leaves any state.

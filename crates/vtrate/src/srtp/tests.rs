@@ -94,26 +94,66 @@ fn own_packets_sent_back_are_refused_under_a_shared_key() {
 }
 
 #[test]
-fn gcm_resends_a_packet_only_unchanged() {
-    let (mut near, _) = pair(Suite::AesGcm128);
-    let first = near.protect(&rtp(7, 1));
-    near.protect(&rtp(7, 5)).unwrap();
-    let mut changed = rtp(7, 1);
-    changed[1] |= 0x80;
-    assert_eq!(near.protect(&changed), Err(Rejected::Replayed));
-    assert_eq!(near.protect(&rtp(7, 1)), first);
-    assert!(near.protect(&rtp(7, 3)).is_ok());
+fn a_packet_is_resent_only_unchanged() {
+    for &suite in Suite::ALL {
+        let (mut near, _) = pair(suite);
+        let first = near.protect(&rtp(7, 1));
+        near.protect(&rtp(7, 5)).unwrap();
+        let mut changed = rtp(7, 1);
+        changed[1] |= 0x80;
+        assert_eq!(near.protect(&changed), Err(Rejected::Replayed));
+        assert_eq!(near.protect(&rtp(7, 1)), first);
+        assert!(near.protect(&rtp(7, 3)).is_ok());
+    }
+}
+
+#[test]
+fn no_order_of_sequence_numbers_repeats_a_key_stream() {
+    for suite in [Suite::AesGcm128, Suite::AesCm128Sha1_80] {
+        let (mut near, _) = pair(suite);
+        let mut random = fastrand::Rng::with_seed(1);
+        let (mut seq, mut streams) = (0_u16, std::collections::HashSet::new());
+        for count in 0..60_000_u32 {
+            // Multiples of 512 come back to the same numbers often.
+            seq = seq.wrapping_add(random.u16(..128) * 512);
+            let mut packet = rtp(7, seq);
+            packet[4..8].copy_from_slice(&count.to_be_bytes());
+            // The payloads are equal, so equal cipher texts mean equal key streams.
+            if let Ok(sealed) = near.protect(&packet) {
+                assert!(streams.insert(sealed[12..28].to_vec()), "{suite}, {count}");
+            }
+        }
+        assert!(streams.len() > 20_000, "only {} left", streams.len());
+    }
+}
+
+#[test]
+fn an_ssrc_sends_under_a_key_from_one_context_only() {
+    let key = Key::generate(Suite::AesCm128Sha1_80);
+    let sender = |key: Key| Srtp::new(&Keys::new(key, Key::generate(Suite::AesGcm128)));
+    let text = key.reveal();
+    sender(key.clone()).protect(REPORT).unwrap();
+
+    let copies = [text.clone(), text.replace("_80", "_32")].map(|text| text.parse().unwrap());
+    for (other, copy) in (8..).zip([key].into_iter().chain(copies)) {
+        let mut again = sender(copy);
+        assert_eq!(again.protect(REPORT), Err(Rejected::KeyReused));
+        assert_eq!(again.protect(&rtp(7, 1)), Err(Rejected::KeyReused));
+        assert!(again.protect(&rtp(other, 1)).is_ok());
+    }
 }
 
 #[test]
 fn a_key_serves_a_bounded_number_of_streams() {
     let key = Key::generate(Suite::AesGcm128);
     let keys = Keys::new(key.clone(), key);
-    let mut far = Srtp::new(&keys);
-    let mut from = |ssrc, seq| far.unprotect(&Srtp::new(&keys).protect(&rtp(ssrc, seq)).unwrap());
-    assert!((0..MAX_STREAMS as u32).all(|ssrc| from(ssrc, 1).is_ok()));
-    assert_eq!(from(u32::MAX, 1), Err(Rejected::TooManyStreams));
-    assert!(from(0, 2).is_ok());
+    let [mut near, mut other, mut far] = [(); 3].map(|()| Srtp::new(&keys));
+    let mut pass =
+        |from: &mut Srtp, ssrc, seq| far.unprotect(&from.protect(&rtp(ssrc, seq)).unwrap());
+    assert!((0..MAX_STREAMS as u32).all(|ssrc| pass(&mut near, ssrc, 1).is_ok()));
+    assert_eq!(pass(&mut other, u32::MAX, 1), Err(Rejected::TooManyStreams));
+    assert!(pass(&mut near, 0, 2).is_ok());
+    assert_eq!(near.protect(&rtp(1000, 1)), Err(Rejected::TooManyStreams));
 }
 
 #[test]
