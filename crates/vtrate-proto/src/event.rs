@@ -1,9 +1,10 @@
 //! What an endpoint hands out.
 
 use bytes::Bytes;
+use vtrate_control::Reason;
+pub use vtrate_control::{MediaKind, PacketKind};
 use vtrate_units::{Bitrate, DataSize, RtpTime, Ssrc, Timestamp};
 
-use crate::control::Reason;
 use crate::payload::PayloadError;
 use crate::{AudioFrame, FormatHint, VideoFrame};
 
@@ -67,39 +68,6 @@ pub enum DropCause {
     TooLarge,
     /// Receiving: the app did not collect it in time.
     NotRead,
-}
-
-/// The two streams of a call.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum MediaKind {
-    /// Video, with its retransmissions and padding.
-    Video,
-    /// Audio.
-    Audio,
-}
-
-/// What a datagram carries.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum PacketKind {
-    /// RTP with a frame or a part of one, sent for the first time.
-    Media,
-    /// RTP that repeats a lost packet.
-    Repair,
-    /// RTP with nothing but padding, to test the link.
-    Padding,
-    /// RTCP with nothing but per-packet feedback.
-    Feedback,
-    /// Any other RTCP.
-    Report,
-}
-
-impl PacketKind {
-    /// Whether the datagram is RTCP, and so goes to the RTCP port if there is one.
-    pub const fn is_rtcp(self) -> bool {
-        matches!(self, Self::Feedback | Self::Report)
-    }
 }
 
 /// A datagram to send to the peer now.

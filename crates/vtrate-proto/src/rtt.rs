@@ -1,5 +1,6 @@
 //! The round-trip time, from whichever reports show it.
 
+use vtrate_control::MinDelay;
 use vtrate_units::{TimeDelta, millis};
 
 /// Stands in until the first sample: a call across a continent.
@@ -15,20 +16,20 @@ pub(crate) struct Rtt {
     smoothed: Option<TimeDelta>,
     deviation: TimeDelta,
     latest: TimeDelta,
-    base: TimeDelta,
+    base: MinDelay,
 }
 
 impl Rtt {
     pub(crate) fn update(&mut self, sample: TimeDelta) {
         self.latest = sample;
+        // The base creeps up over about a minute, in case the route has changed.
+        (self.base).update(sample, self.queue_delay().max(TimeDelta::ZERO) / 2048.0);
         let Some(smoothed) = &mut self.smoothed else {
-            (self.smoothed, self.deviation, self.base) = (Some(sample), sample / 2.0, sample);
+            (self.smoothed, self.deviation) = (Some(sample), sample / 2.0);
             return;
         };
         self.deviation += ((sample - *smoothed).abs() - self.deviation) / 4.0;
         *smoothed += (sample - *smoothed) / 8.0;
-        // The base creeps up over about a minute, in case the route has changed.
-        self.base = sample.min(self.base + (sample - self.base) / 2048.0);
     }
 
     pub(crate) fn get(&self) -> Option<TimeDelta> {
@@ -50,7 +51,11 @@ impl Rtt {
     }
 
     pub(crate) fn shows_congestion(&self) -> bool {
-        self.latest > self.base + CONGESTED
+        self.queue_delay() > CONGESTED
+    }
+
+    fn queue_delay(&self) -> TimeDelta {
+        self.latest - self.base.get().unwrap_or(self.latest)
     }
 }
 

@@ -1,21 +1,20 @@
 //! The settings of a call.
 
 mod features;
-mod limits;
 mod negotiated;
 mod streams;
 
+use vtrate_control::{ControllerKind, Tradeoff};
 use vtrate_retransmit::Thresholds;
 use vtrate_units::{DataSize, TimeDelta, bytes, millis, secs};
 
 pub use features::{ExtensionId, Feature, Features};
-pub use limits::RateLimits;
 pub use negotiated::Negotiated;
 pub use streams::{
     AudioConfig, Direction, LossHandling, MirrorVersion, PayloadTypes, VideoCodec, VideoConfig,
 };
 
-use crate::control::{ControllerKind, Tradeoff};
+pub use vtrate_control::{ConfigError, RateLimits};
 
 /// The settings of one end of a call. Start from [`Config::default`], which talks to another
 /// vtrate end or to a common H.264 peer with no signalling.
@@ -164,34 +163,4 @@ impl Overhead {
             Self::PayloadOnly => bytes(payload),
         }
     }
-}
-
-/// A setting that cannot work.
-#[derive(Clone, Debug, PartialEq, thiserror::Error)]
-#[non_exhaustive]
-#[allow(missing_docs, reason = "each message is the description")]
-pub enum ConfigError {
-    #[error("the minimum rate {min} is above the maximum rate {max}")]
-    MinAboveMax {
-        min: vtrate_units::Bitrate,
-        max: vtrate_units::Bitrate,
-    },
-    #[error("the start rate {0} is not between the minimum and the maximum rate")]
-    StartOutsideLimits(vtrate_units::Bitrate),
-    #[error("the rate {0} is outside 10k to 100M")]
-    Rate(vtrate_units::Bitrate),
-    #[error("the packet size {0} is outside 200B to 9kB")]
-    PacketSize(DataSize),
-    #[error("the slice size {0} is under 32B")]
-    SliceSize(DataSize),
-    #[error("the playout delay of {min} to {max} must be in order and within 0 to 5s")]
-    PlayoutDelay { min: TimeDelta, max: TimeDelta },
-    #[error("the feedback interval {0} is outside 0 to 1s")]
-    FeedbackInterval(TimeDelta),
-    #[error("the batch window {0} is outside 0 to 40ms")]
-    BatchWindow(TimeDelta),
-    #[error("payload type {0} cannot be told from RTCP; use one outside 64 to 95")]
-    ReservedPayloadType(vtrate_units::PayloadType),
-    #[error("payload type {0} is given to both video and its retransmissions")]
-    SharedPayloadType(vtrate_units::PayloadType),
 }

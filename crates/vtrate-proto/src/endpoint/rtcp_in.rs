@@ -180,12 +180,10 @@ impl Endpoint {
         if block.source == self.sender.audio.ssrc {
             self.on_echo(now, block.echo);
         } else if block.source == self.sender.video.ssrc {
-            let report = ReceiverReport {
-                loss: block.loss(),
-                jitter: ClockRate::VIDEO.span(block.jitter.into()),
-                rtt: self.on_echo(now, block.echo),
-                sender_report_sent: self.reporter.round_trip.sent_at(block.echo),
-            };
+            let jitter = ClockRate::VIDEO.span(block.jitter.into());
+            let mut report = ReceiverReport::new(block.loss(), jitter);
+            report.rtt = self.on_echo(now, block.echo);
+            report.sender_report_sent = self.reporter.round_trip.sent_at(block.echo);
             (self.sender.rate.controller).observe(now, &Observation::Report(report));
         }
     }

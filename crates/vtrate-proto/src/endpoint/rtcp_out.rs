@@ -181,8 +181,8 @@ impl Endpoint {
     /// An SR or RR, and the CNAME that ties the call's streams together.
     fn write_report(&mut self, now: Timestamp, media: MediaKind, out: &mut Vec<u8>) {
         let (stream, incoming) = match media {
-            MediaKind::Video => (&self.sender.video, &mut self.receiver.video),
             MediaKind::Audio => (&self.sender.audio, &mut self.receiver.audio),
+            _ => (&self.sender.video, &mut self.receiver.video),
         };
         let source = incoming.source.as_mut().filter(|source| !source.has_left());
         let block = source.and_then(|source| source.reception.report_block(now));

@@ -1,6 +1,7 @@
 //! Sorts incoming RTP packets into their streams.
 
 use bytes::{Buf, Bytes};
+use vtrate_control::tmmbr::Arrival;
 use vtrate_monitor::FrameType;
 use vtrate_units::{ClockRate, DataSize, RtpTime, SeqNo, Ssrc, Timestamp, bytes};
 
@@ -15,7 +16,6 @@ use super::requests::Requests;
 use super::source::Admission;
 use super::video::JitterBuffer;
 use crate::context::Context;
-use crate::control::{Arrival, MediaArrival};
 use crate::payload::{PayloadFormat, PayloadInfo};
 use crate::rtp::Header;
 use crate::{DropCause, Event, FrameKind, MediaKind};
@@ -249,14 +249,17 @@ impl Receiver {
     fn measure(&mut self, packet: &Incoming, original: Option<(SeqNo, RtpTime)>, cx: &mut Context) {
         if !self.peer_steers_itself(cx) {
             let Incoming { at, size, .. } = *packet;
-            let media = original.map(|(seq, rtp_time)| MediaArrival {
-                seq,
-                captured: video_time(rtp_time),
-                playout: self.buffer.playout.time(video_time(rtp_time), at),
+            let arrival = original.map_or(Arrival::other(at, size), |(seq, rtp_time)| {
+                let captured = video_time(rtp_time);
+                Arrival::media(
+                    at,
+                    size,
+                    seq,
+                    captured,
+                    self.buffer.playout.time(captured, at),
+                )
             });
-            self.requests
-                .requester
-                .on_packet(Arrival { at, size, media });
+            self.requests.requester.on_packet(arrival);
         }
         self.request_rate(packet.at, cx);
     }

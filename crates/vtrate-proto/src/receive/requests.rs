@@ -1,5 +1,6 @@
 //! What the receiver asks of the sender: a rate, resends and keyframes.
 
+use vtrate_control::tmmbr::{Drain, Receiver as Requester};
 use vtrate_rtcp::{Limit, LimitRequest, Packet};
 use vtrate_units::{Bitrate, Ssrc, TimeDelta, Timestamp, millis, secs};
 
@@ -7,7 +8,7 @@ use super::Receiver;
 use super::release::Prospect;
 use crate::announce::Resends;
 use crate::context::Context;
-use crate::control::{Drain, Requester, Signal};
+use crate::control::Signal;
 use crate::{Config, Event, Feature, RateLimits, Repair, rtp};
 
 /// Beyond a round trip, a keyframe needs this long to be made and to begin arriving.

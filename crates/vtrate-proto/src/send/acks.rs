@@ -103,7 +103,7 @@ impl Sender {
             let outcome = match verdict.fate {
                 Fate::Arrived(_) => Some(Outcome::Arrived),
                 Fate::Lost => Some(Outcome::Lost),
-                Fate::Unknown => None,
+                _ => None,
             };
             // It holds the parameter sets, and this peer has no way to ask for them.
             if outcome != Some(Outcome::Arrived)

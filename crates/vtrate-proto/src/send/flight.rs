@@ -188,7 +188,7 @@ impl Flight {
         // The time may be the original's, and would then pass for a delay below the path's own.
         let arrival = arrival.filter(|_| !entry.is_ambiguous());
         let fate = arrival.map_or(Fate::Unknown, Fate::Arrived);
-        self.results.push(PacketResult { sent, fate });
+        self.results.push(PacketResult::new(sent, fate));
         let arrival = arrival?;
         self.newest = self.newest.max(Some((id, arrival)));
         Some((sent.at, arrival))
@@ -224,7 +224,7 @@ impl Flight {
             let (sent, fate) = (entry.sent, silent_fate(entry, &self.lanes));
             entry.state = State::Closed;
             self.size -= sent.size;
-            self.results.push(PacketResult { sent, fate });
+            self.results.push(PacketResult::new(sent, fate));
             if let Some(seq) = entry.numbers.carries {
                 let (id, late) = (sent.id, false);
                 self.verdicts.push(Verdict {

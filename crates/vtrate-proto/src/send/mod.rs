@@ -98,15 +98,10 @@ impl Sender {
 
     fn decide(&mut self, now: Timestamp, cx: &mut Context) {
         self.books.credit_until(now, self.video_rate(now));
-        let state = SenderState {
-            queued: self.queue.size(),
-            queue_delay: self.queue.age(now),
-            in_flight: self.flight.size(),
-            oldest_in_flight: self.flight.oldest(),
-            rtt: cx.rtt.get(),
-            frame_interval: self.cadence.interval(),
-            audio_rate: self.audio_meter.rate(now),
-        };
+        let mut state = SenderState::new(self.cadence.interval());
+        (state.queued, state.queue_delay) = (self.queue.size(), self.queue.age(now));
+        (state.in_flight, state.oldest_in_flight) = (self.flight.size(), self.flight.oldest());
+        (state.rtt, state.audio_rate) = (cx.rtt.get(), self.audio_meter.rate(now));
         self.rate.decide(now, &state, cx);
         self.pacer.follow(&self.rate.decision);
         let stopped = self.stats.frames > 0 && !self.cadence.is_running(now);

@@ -46,7 +46,7 @@ impl Rate {
         self.controller = controller;
         self.controller.observe(now, &Observation::Limits(limits));
         if let Some(rate) = self.peer_limit {
-            (self.controller).observe(now, &Observation::PeerLimit(Some(PeerLimit { rate })));
+            (self.controller).observe(now, &Observation::PeerLimit(Some(PeerLimit::new(rate))));
         }
     }
 
@@ -82,7 +82,7 @@ impl Rate {
             .min();
         if std::mem::replace(&mut self.peer_limit, limit) != limit {
             tracing::debug!(?limit, "the peer's limit has changed");
-            let observation = Observation::PeerLimit(limit.map(|rate| PeerLimit { rate }));
+            let observation = Observation::PeerLimit(limit.map(PeerLimit::new));
             self.controller.observe(now, &observation);
             if let Some(limit) = limit {
                 cx.events.push(Event::PeerLimit(limit));

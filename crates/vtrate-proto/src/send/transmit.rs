@@ -213,15 +213,8 @@ impl Sender {
 
         let id = self.flight.next_id();
         let (burst, probe) = self.pacer.on_sent(now, id, size);
-        let sent = SentPacket {
-            id,
-            at: now,
-            size,
-            media,
-            kind,
-            burst,
-            probe,
-        };
+        let mut sent = SentPacket::new(id, now, size).in_burst(burst);
+        (sent.media, sent.kind, sent.probe) = (media, kind, probe);
         self.flight.on_sent(sent, numbers);
         self.acks.on_sent(now);
         self.rate.controller.observe(now, &Observation::Sent(sent));

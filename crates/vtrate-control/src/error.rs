@@ -1,0 +1,33 @@
+//! Why a setting is refused.
+
+use vtrate_units::{Bitrate, DataSize, PayloadType, TimeDelta};
+
+/// A setting that cannot work.
+///
+/// [`RateLimits::new`](crate::RateLimits::new) gives the first three. The rest come from the
+/// settings of vtrate's endpoint, which shares this type.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each message is the description")]
+pub enum ConfigError {
+    #[error("the minimum rate {min} is above the maximum rate {max}")]
+    MinAboveMax { min: Bitrate, max: Bitrate },
+    #[error("the start rate {0} is not between the minimum and the maximum rate")]
+    StartOutsideLimits(Bitrate),
+    #[error("the rate {0} is outside 10k to 100M")]
+    Rate(Bitrate),
+    #[error("the packet size {0} is outside 200B to 9kB")]
+    PacketSize(DataSize),
+    #[error("the slice size {0} is under 32B")]
+    SliceSize(DataSize),
+    #[error("the playout delay of {min} to {max} must be in order and within 0 to 5s")]
+    PlayoutDelay { min: TimeDelta, max: TimeDelta },
+    #[error("the feedback interval {0} is outside 0 to 1s")]
+    FeedbackInterval(TimeDelta),
+    #[error("the batch window {0} is outside 0 to 40ms")]
+    BatchWindow(TimeDelta),
+    #[error("payload type {0} cannot be told from RTCP; use one outside 64 to 95")]
+    ReservedPayloadType(PayloadType),
+    #[error("payload type {0} is given to both video and its retransmissions")]
+    SharedPayloadType(PayloadType),
+}

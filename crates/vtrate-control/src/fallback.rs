@@ -1,0 +1,162 @@
+//! Steering by the best signal that the peer sends.
+
+use vtrate_units::{Bitrate, TimeDelta, Timestamp, secs};
+
+use crate::ack::{Ack, Tradeoff};
+use crate::tmmbr::{self, AfterDrop};
+use crate::{Controller, Decision, Observation, RateLimits, Reason, SenderState};
+
+/// Per-packet feedback has ended once reports have come without it for this long.
+const ENDED: TimeDelta = secs(2);
+
+/// Per-packet feedback while it comes; else TMMBR; else receiver reports.
+#[derive(Debug)]
+pub(crate) struct Fallback {
+    limits: RateLimits,
+    tradeoff: Tradeoff,
+    ack: Option<Ack>,
+    tmmbr: tmmbr::Sender,
+    peer_limit: Bitrate,
+    last_target: Bitrate,
+    last_feedback: Timestamp,
+    /// The first report since then that shows the path to work both ways.
+    bare_report: Option<Timestamp>,
+}
+
+impl Fallback {
+    pub(crate) fn new(limits: RateLimits, tradeoff: Tradeoff) -> Self {
+        Self {
+            limits,
+            tradeoff,
+            ack: None,
+            tmmbr: tmmbr::Sender::new(limits, AfterDrop::Undershoot),
+            peer_limit: Bitrate::MAX,
+            last_target: limits.start(),
+            last_feedback: Timestamp::ZERO,
+            bare_report: None,
+        }
+    }
+}
+
+impl Controller for Fallback {
+    fn observe(&mut self, now: Timestamp, observation: &Observation<'_>) {
+        match observation {
+            Observation::Sent(packet) => {
+                if let Some(ack) = &mut self.ack {
+                    ack.on_sent(packet);
+                }
+            }
+            Observation::Feedback(results) => {
+                (self.last_feedback, self.bare_report) = (now, None);
+                self.ack
+                    .get_or_insert_with(|| Ack::new(now, self.last_target, self.tradeoff))
+                    .on_feedback(now, results);
+            }
+            Observation::Report(report) => {
+                let sent = report.sender_report_sent.unwrap_or(now);
+                if self
+                    .ack
+                    .as_ref()
+                    .is_some_and(|ack| ack.is_overdue(now, ENDED / 4.0))
+                    && sent > self.last_feedback
+                    && sent - *self.bare_report.get_or_insert(sent) >= ENDED
+                    && let Some(ack) = self.ack.take()
+                {
+                    self.tmmbr.take_over(ack.proven_rate() / 2.0);
+                }
+            }
+            Observation::PeerLimit(limit) => {
+                self.peer_limit = limit.map_or(Bitrate::MAX, |limit| limit.rate);
+            }
+            Observation::Limits(limits) => self.limits = *limits,
+            Observation::PeerRestarted => *self = Self::new(self.limits, self.tradeoff),
+        }
+        self.tmmbr.observe(now, observation);
+    }
+
+    fn decide(&mut self, now: Timestamp, sender: &SenderState) -> Decision {
+        let mut decision = match &mut self.ack {
+            Some(ack) => ack.decide(now, sender, self.limits),
+            None => self.tmmbr.decide(now, sender),
+        };
+        let peer_limit = self.peer_limit + sender.audio_rate;
+        if decision.target > peer_limit {
+            (decision.target, decision.reason) = (peer_limit, Reason::PeerLimit);
+        }
+        self.last_target = decision.target;
+        decision
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::*;
+    use crate::{PeerLimit, ReceiverReport};
+
+    fn new() -> Fallback {
+        let limits = RateLimits::new(kbps(100.0), kbps(800.0), mbps(2.5)).unwrap();
+        Fallback::new(limits, Tradeoff::Balanced)
+    }
+
+    fn after(
+        controller: &mut Fallback,
+        time: i64,
+        observation: Observation<'_>,
+    ) -> (Bitrate, Reason) {
+        controller.observe(at(time), &observation);
+        let decision = controller.decide(at(time), &SenderState::new(millis(33)));
+        (decision.target, decision.reason)
+    }
+
+    fn with_feedback() -> Fallback {
+        let (mut controller, results) = (new(), [arrived(sent(0, 0), 50)]);
+        let taken_over = after(&mut controller, 100, Observation::Feedback(&results));
+        assert_eq!(taken_over, (kbps(768.0), Reason::Steady));
+        controller
+    }
+
+    fn limit(rate: f64) -> Observation<'static> {
+        Observation::PeerLimit(Some(PeerLimit::new(kbps(rate))))
+    }
+
+    #[test]
+    fn a_request_sets_the_rate_without_feedback_and_only_caps_it_with() {
+        assert_eq!(after(&mut new(), 100, limit(2000.0)).0, mbps(2.0));
+        assert_eq!(
+            after(&mut with_feedback(), 100, limit(2000.0)).0,
+            kbps(768.0)
+        );
+        let capped = after(&mut with_feedback(), 100, limit(300.0));
+        assert_eq!(capped, (kbps(300.0), Reason::PeerLimit));
+    }
+
+    #[test]
+    fn reports_that_go_on_without_feedback_take_over_at_half_the_proven_rate() {
+        let mut controller = with_feedback();
+        controller.observe(at(110), &Observation::Sent(sent(1, 110)));
+        let report = || Observation::Report(ReceiverReport::new(percent(7.0), TimeDelta::ZERO));
+        for time in [1000, 2000] {
+            assert_eq!(after(&mut controller, time, report()).1, Reason::NoFeedback);
+        }
+        assert_eq!(
+            after(&mut controller, 3000, report()),
+            (kbps(400.0), Reason::Steady)
+        );
+        assert!(controller.ack.is_none());
+
+        let results = [arrived(sent(2, 3000), 3050)];
+        assert_eq!(
+            after(&mut controller, 3100, Observation::Feedback(&results)).0,
+            kbps(384.0)
+        );
+    }
+
+    #[test]
+    fn a_restarted_peer_starts_the_call_afresh() {
+        let mut controller = with_feedback();
+        after(&mut controller, 100, limit(300.0));
+        let fresh = after(&mut controller, 200, Observation::PeerRestarted);
+        assert_eq!(fresh, (kbps(800.0), Reason::Starting));
+    }
+}

@@ -1,0 +1,128 @@
+use super::*;
+use crate::testing::*;
+use vtrate_units::SeqNo;
+
+const RTT: TimeDelta = millis(100);
+
+/// A sender that follows each request at once, with two packets every 40 ms, behind a queue.
+struct Call {
+    receiver: Receiver,
+    drain: Drain,
+    rate: Bitrate,
+    /// The share of a request that the sender uses.
+    fills: f64,
+    link: Bitrate,
+    route: TimeDelta,
+    link_free: Timestamp,
+    seq: i64,
+}
+
+impl Call {
+    /// After ten seconds on a link of 1M.
+    fn settled(drain: Drain) -> Self {
+        let mut call = Self::new(drain, mbps(1.0));
+        call.requests(10);
+        call
+    }
+
+    fn new(drain: Drain, link: Bitrate) -> Self {
+        Self {
+            receiver: Receiver::new(RateLimits::default()),
+            drain,
+            rate: kbps(150.0),
+            fills: 1.0,
+            link,
+            route: millis(50),
+            link_free: at(0),
+            seq: 0,
+        }
+    }
+
+    fn requests(&mut self, seconds: i64) -> Vec<Bitrate> {
+        let packet = |_| {
+            let (captured, size) = (at(self.seq / 2 * 40), self.rate * self.fills * millis(20));
+            self.link_free = self.link_free.max(captured) + size / self.link;
+            let (now, playout) = (
+                self.link_free + self.route,
+                captured + self.route + millis(120),
+            );
+            (self.receiver).on_packet(Arrival::media(
+                now,
+                size,
+                SeqNo(self.seq),
+                captured,
+                playout,
+            ));
+            self.seq += 1;
+            self.rate = self.receiver.poll(now, RTT, self.drain)?;
+            Some(self.rate)
+        };
+        (0..seconds * 50).filter_map(packet).collect()
+    }
+}
+
+#[test]
+fn it_climbs_in_steps_to_just_under_the_rate_that_the_spacing_shows() {
+    let steps = Call::new(Drain::Sender, mbps(1.0)).requests(10);
+    assert!(
+        steps.is_sorted_by(|one, next| one < next && *next <= *one * 2.0),
+        "{steps:?}"
+    );
+    assert_within!(steps.len(), 4..10);
+    assert_within!(*steps.last().unwrap(), kbps(940.0)..kbps(965.0));
+}
+
+#[test]
+fn it_stops_at_its_maximum_and_follows_a_new_one() {
+    let mut call = Call::new(Drain::Sender, mbps(20.0));
+    assert_eq!(call.requests(10).last(), Some(&mbps(2.5)));
+    (call.receiver).set_limits(RateLimits::default().capped(kbps(600.0)));
+    assert_eq!(call.requests(5), [kbps(600.0)]);
+}
+
+#[test]
+fn after_a_drop_it_leaves_the_drain_to_a_sender_that_undershoots() {
+    let mut call = Call::settled(Drain::Sender);
+    call.link = kbps(500.0);
+    let requests = call.requests(1);
+    assert_eq!(requests.len(), 1);
+    assert_within!(requests[0], kbps(470.0)..kbps(485.0));
+}
+
+#[test]
+fn for_any_other_sender_it_asks_for_less_until_the_queue_is_gone() {
+    let mut call = Call::new(Drain::Receiver, mbps(20.0));
+    (call.receiver).set_limits(RateLimits::default().capped(mbps(1.0)));
+    call.requests(10);
+    call.link = kbps(500.0);
+    let requests = call.requests(2);
+    assert_within!(requests[0], kbps(380.0)..kbps(450.0));
+    assert_within!(requests[1], kbps(470.0)..kbps(485.0));
+}
+
+#[test]
+fn a_delay_that_a_lower_request_does_not_move_is_a_longer_route() {
+    let mut call = Call::settled(Drain::Sender);
+    call.route += millis(150);
+    let requests = call.requests(15);
+    assert_within!(*requests.iter().min().unwrap(), kbps(500.0)..kbps(800.0));
+    assert_within!(call.rate, kbps(930.0)..kbps(965.0));
+}
+
+#[test]
+fn a_sender_that_sends_less_than_it_may_lowers_no_request() {
+    let mut call = Call::settled(Drain::Sender);
+    call.fills = 0.3;
+    assert_eq!(call.requests(10), []);
+}
+
+#[test]
+fn a_link_under_the_minimum_is_followed_down_and_back_up() {
+    let mut call = Call::settled(Drain::Sender);
+    call.link = kbps(80.0);
+    call.requests(20);
+    assert_within!(call.rate, kbps(40.0)..kbps(80.0));
+    call.link = mbps(1.0);
+    call.requests(30);
+    assert_within!(call.rate, kbps(930.0)..kbps(965.0));
+}
