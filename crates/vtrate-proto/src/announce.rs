@@ -6,7 +6,7 @@ use bytes::Bytes;
 use vtrate_rtcp::Packet;
 use vtrate_units::{PayloadType, Ssrc};
 
-use crate::MirrorVersion;
+use crate::config::MirrorVersion;
 use crate::control::Signal;
 
 const NAME: [u8; 4] = *b"VTRT";
@@ -21,8 +21,9 @@ const HAS_RTX: u8 = 0x80;
 pub(crate) const MAX_DECODER_REPORT: usize = 256;
 
 /// What makes an end resend a packet.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Resends {
+    #[default]
     Never = 0,
     OnNack = 1,
     /// A missing acknowledgement, or a NACK.

@@ -1,19 +1,32 @@
-//! What the two directions of a call share: its settings, the peer's abilities and the path.
+//! What all the streams of a call share. Settings of one stream stay with that stream.
 
-use vtrate_units::{PayloadType, TimeDelta, millis};
+use vtrate_units::{DataSize, TimeDelta, millis};
 
 use crate::announce::Announcement;
+use crate::config::{Agreement, Config, ExtensionId, Feature, Features, Overhead};
 use crate::outbox::Outbox;
 use crate::rtt::Rtt;
-use crate::{Agreement, Config, Feature, LossHandling};
 
 /// The usual wait for the next per-packet report: about one frame.
 const FEEDBACK_WAIT: TimeDelta = millis(30);
-/// After a burst of losses, repairs wait about this long for later frames to pay for them.
-const BUDGET_WAIT: TimeDelta = millis(160);
 
+/// The two formats of per-packet feedback.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum FeedbackFormat {
+    /// RFC 8888.
+    Ccfb,
+    /// By transport-wide sequence number.
+    Twcc,
+}
+
+/// The path, what the peer understands, and the way to the app.
 pub(crate) struct Context {
-    pub(crate) config: Config,
+    features: Features,
+    agreement: Agreement,
+    pub(crate) max_packet: DataSize,
+    pub(crate) overhead: Overhead,
+    pub(crate) feedback_interval: Option<TimeDelta>,
+    pub(crate) twcc_id: ExtensionId,
     /// What the peer said about itself, if it is vtrate.
     pub(crate) peer: Option<Announcement>,
     pub(crate) rtt: Rtt,
@@ -21,49 +34,44 @@ pub(crate) struct Context {
 }
 
 impl Context {
+    pub(crate) fn new(config: &Config) -> Self {
+        Self {
+            features: config.features,
+            agreement: config.agreement,
+            max_packet: config.max_packet,
+            overhead: config.overhead,
+            feedback_interval: config.feedback_interval,
+            twcc_id: config.video.transport_cc_id,
+            peer: None,
+            rtt: Rtt::default(),
+            events: Outbox::default(),
+        }
+    }
+
     pub(crate) fn has(&self, feature: Feature) -> bool {
-        self.config.features.has(feature)
+        self.features.has(feature)
+    }
+
+    pub(crate) fn is_negotiated(&self) -> bool {
+        self.agreement == Agreement::Negotiated
     }
 
     /// Whether a feature that could confuse a stranger may be used.
     pub(crate) fn agreed(&self, feature: Feature) -> bool {
-        self.has(feature) && (self.config.agreement == Agreement::Negotiated || self.peer.is_some())
+        self.has(feature) && (self.is_negotiated() || self.peer.is_some())
     }
 
-    /// Whether both ends are vtrate and know RFC 8888, so that transport-cc is not needed.
+    /// Whether both ends are vtrate and know RFC 8888, so that TWCC is not needed.
     pub(crate) fn both_know_ccfb(&self) -> bool {
         self.has(Feature::Ccfb) && self.peer.is_some_and(|peer| peer.knows_ccfb)
     }
 
-    /// The payload type to resend on, if the peer is known to take RTX.
-    pub(crate) fn rtx(&self) -> Option<PayloadType> {
-        let own = self.config.video.rtx?.send;
-        let negotiated = self.config.agreement == Agreement::Negotiated;
-        (negotiated || self.peer.is_some_and(|peer| peer.rtx == Some(own))).then_some(own)
-    }
-
-    /// What happens to a frame that stays incomplete, given what the peer can do.
-    pub(crate) fn on_loss(&self) -> LossHandling {
-        match self.config.video.on_loss {
-            LossHandling::Mirror(own) if self.peer.and_then(|peer| peer.mirror) != Some(own) => {
-                LossHandling::Freeze
-            }
-            handling => handling,
-        }
-    }
-
-    pub(crate) fn mirrors(&self) -> bool {
-        matches!(self.on_loss(), LossHandling::Mirror(_))
+    pub(crate) fn has_keyframe_requests(&self) -> bool {
+        self.has(Feature::Pli) || self.has(Feature::Fir)
     }
 
     /// From one attempt to send a packet to the next.
     pub(crate) fn repair_round(&self) -> TimeDelta {
-        let wait = self.config.feedback_interval.unwrap_or(FEEDBACK_WAIT);
-        self.rtt.or_guess() + wait
-    }
-
-    /// How long after the next frame a mirrored frame can still be repaired. Both ends go by it.
-    pub(crate) fn mirror_patience(&self) -> TimeDelta {
-        (self.repair_round() * 2.0 + BUDGET_WAIT).min(self.config.max_playout_delay)
+        self.rtt.or_guess() + self.feedback_interval.unwrap_or(FEEDBACK_WAIT)
     }
 }

@@ -5,8 +5,9 @@ use vtrate_control::Reason;
 pub use vtrate_control::{MediaKind, PacketKind};
 use vtrate_units::{Bitrate, DataSize, RtpTime, Ssrc, Timestamp};
 
+use crate::frame::{AudioFrame, VideoFrame};
+use crate::hint::FormatHint;
 use crate::payload::PayloadError;
-use crate::{AudioFrame, FormatHint, VideoFrame};
 
 /// Something that the app should act on or may want to know.
 #[derive(Clone, Debug, PartialEq)]
@@ -97,4 +98,6 @@ pub enum SendError {
     NoAudio,
     #[error("the call has ended")]
     Closed,
+    #[error("the call has no video stream")]
+    NoVideo,
 }

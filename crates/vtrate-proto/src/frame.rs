@@ -3,7 +3,7 @@
 use bytes::Bytes;
 use vtrate_units::{Bitrate, DataSize, FrameRate, RtpTime, Timestamp};
 
-use crate::FormatHint;
+use crate::hint::FormatHint;
 
 /// Whether a frame depends on earlier ones.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

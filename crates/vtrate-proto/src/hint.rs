@@ -89,7 +89,8 @@ impl HintTracker {
         LADDER[self.rung].1
     }
 
-    pub(crate) fn update(&mut self, now: Timestamp, rate: Bitrate) {
+    /// The new hint, if it has changed.
+    pub(crate) fn update(&mut self, now: Timestamp, rate: Bitrate) -> Option<FormatHint> {
         let now_wanted = self.rung.clamp(rung_of(rate / HEADROOM), rung_of(rate));
         let side = |rung: usize| rung.cmp(&self.rung);
         self.wanted = match self.wanted {
@@ -99,9 +100,8 @@ impl HintTracker {
             }
             _ => Some((now_wanted, now)),
         };
-        if let Some((rung, _)) = self.wanted.take_if(|(_, since)| now - *since >= PATIENCE) {
-            self.rung = rung;
-        }
+        (self.rung, _) = self.wanted.take_if(|(_, since)| now - *since >= PATIENCE)?;
+        Some(self.hint())
     }
 }
 

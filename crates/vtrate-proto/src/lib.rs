@@ -1,6 +1,8 @@
 //! The sans-IO endpoint of a vtrate video call.
 
 mod announce;
+mod bounds;
+mod call;
 mod config;
 mod context;
 pub mod control;
@@ -8,15 +10,19 @@ mod endpoint;
 mod event;
 mod frame;
 mod hint;
-mod meter;
 mod outbox;
 pub mod payload;
+mod rate_meter;
 mod receive;
+mod repair_policy;
+mod ring;
+mod rtcp;
 mod rtp;
 mod rtt;
 mod send;
 mod settings;
 mod stats;
+mod timers;
 
 pub use config::{
     Agreement, AudioConfig, Config, ConfigError, Direction, ExtensionId, Feature, Features,

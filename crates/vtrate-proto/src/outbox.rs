@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use vtrate_units::{TimeDelta, Timestamp, secs};
 
-use crate::{DropCause, Event};
+use crate::event::{DropCause, Event};
 
 /// When full, the oldest event goes.
 const MAX_EVENTS: usize = 2048;

@@ -5,14 +5,16 @@ use rtc_rtp::header::{EXTENSION_PROFILE_ONE_BYTE, Extension};
 use rtc_shared::marshal::{Marshal, MarshalSize, Unmarshal};
 use vtrate_units::{PayloadType, Ssrc};
 
-use crate::ExtensionId;
+use crate::config::ExtensionId;
 
 /// The fixed header.
 pub(crate) const HEADER: usize = 12;
 /// A header extension with nothing but a transport-wide sequence number.
-pub(crate) const TRANSPORT_EXTENSION: usize = 8;
+pub(crate) const TWCC_EXTENSION: usize = 8;
 /// The original sequence number in front of an RFC 4588 payload.
 pub(crate) const RTX_PREFIX: usize = 2;
+/// All that RTP allows in one packet.
+pub(crate) const MAX_PADDING: u8 = u8::MAX;
 const VERSION: u8 = 2;
 
 /// The header fields that an endpoint uses.
@@ -23,7 +25,7 @@ pub(crate) struct Header {
     pub(crate) seq: u16,
     pub(crate) timestamp: u32,
     pub(crate) ssrc: Ssrc,
-    pub(crate) transport_seq: Option<u16>,
+    pub(crate) twcc_seq: Option<u16>,
 }
 
 impl Header {
@@ -45,19 +47,19 @@ impl Header {
             seq: header.sequence_number,
             timestamp: header.timestamp,
             ssrc: Ssrc(header.ssrc),
-            transport_seq: number.map(u16::from_be_bytes),
+            twcc_seq: number.map(u16::from_be_bytes),
         };
         Some((header, data))
     }
 
     /// The length on the wire.
     pub(crate) fn length(&self) -> usize {
-        HEADER + self.transport_seq.map_or(0, |_| TRANSPORT_EXTENSION)
+        HEADER + self.twcc_seq.map_or(0, |_| TWCC_EXTENSION)
     }
 
     /// The packet whose payload is `parts`, followed by `padding` bytes of padding.
     pub(crate) fn write(&self, id: ExtensionId, parts: &[&[u8]], padding: u8) -> Bytes {
-        let extension = self.transport_seq.map(|number| Extension {
+        let extension = self.twcc_seq.map(|number| Extension {
             id: id.get(),
             payload: Bytes::copy_from_slice(&number.to_be_bytes()),
         });
@@ -104,7 +106,7 @@ mod tests {
         assert_eq!(parse(0x90, &one_byte_each, 2).unwrap().1, [7].as_slice());
         let number_second = [0xbe, 0xde, 0, 2, 0x10, 0xaa, 0, 0x21, 0xbb, 0xcc, 0, 0];
         let (header, _) = parse(0x90, &number_second, 2).unwrap();
-        assert_eq!(header.transport_seq, Some(0xbbcc));
+        assert_eq!(header.twcc_seq, Some(0xbbcc));
     }
 
     #[test]
@@ -118,7 +120,7 @@ mod tests {
     fn a_written_packet_reads_back() {
         let id = ExtensionId::new(3).unwrap();
         let (mut header, _) = parse(0x80, &[], 3).unwrap();
-        (header.marker, header.transport_seq) = (true, Some(513));
+        (header.marker, header.twcc_seq) = (true, Some(513));
         let packet = header.write(id, &[&[1], &[2, 3]], 4);
         assert_eq!(packet.len(), header.length() + 3 + 4);
         let payload = Bytes::from_static(&[1, 2, 3]);

@@ -1,25 +1,21 @@
 //! One end of a call.
 
-mod rtcp_in;
-mod rtcp_out;
-
 use std::collections::VecDeque;
 
 use bytes::Bytes;
 use vtrate_rtcp::{NtpClock, NtpTime};
 use vtrate_units::{RtpTime, Timestamp};
 
-use self::{rtcp_in::Identity, rtcp_out::Reporter};
-use crate::context::Context;
-use crate::control::{Controller, Observation};
-use crate::payload::{self, PayloadFormat};
-use crate::receive::Receiver;
-use crate::send::Sender;
+use crate::call::Call;
+use crate::config::{Config, ConfigError, Direction, Negotiated, RateLimits};
+use crate::control::Controller;
+use crate::event::{Event, MediaKind, SendError, Transmit};
+use crate::frame::{EncodedFrame, FrameBudget};
+use crate::payload::PayloadFormat;
+use crate::rtcp::{Dispatcher, Reporter};
 use crate::settings::Settings;
-use crate::{
-    Config, ConfigError, Direction, EncodedFrame, Event, FrameBudget, MediaKind, Negotiated,
-    RateLimits, SendError, Stats, Transmit,
-};
+use crate::stats::Stats;
+use crate::timers;
 
 /// One end of a call, with no socket, clock or thread of its own.
 ///
@@ -28,13 +24,10 @@ use crate::{
 /// earlier one counts as that one.
 pub struct Endpoint {
     now: Timestamp,
-    settings: Settings,
-    cx: Context,
-    format: Box<dyn PayloadFormat>,
-    sender: Sender,
-    receiver: Receiver,
+    call: Call,
     reporter: Reporter,
-    peer: Identity,
+    dispatcher: Dispatcher,
+    settings: Settings,
     /// Once the call has ended: the goodbyes that have yet to leave.
     farewell: Option<VecDeque<Transmit>>,
 }
@@ -46,35 +39,29 @@ impl Endpoint {
         config.check()?;
         let mut random = fastrand::Rng::with_seed(seed);
         let clock = NtpClock::new(NtpTime::from_unix(config.wall_clock));
-        let sender = Sender::new(now, &config, &mut random);
+        let call = Call::new(now, &config, clock, &mut random);
         Ok(Self {
             now,
+            reporter: Reporter::new(now, clock, &call, random),
+            call,
+            dispatcher: Dispatcher::default(),
             settings: Settings::new(&config),
-            format: payload::built_in(config.video.codec),
-            receiver: Receiver::new(sender.video.ssrc, clock, &config),
-            sender,
-            reporter: Reporter::new(now, clock, &config, random),
-            peer: Identity::default(),
             farewell: None,
-            cx: Context {
-                config,
-                peer: None,
-                rtt: Default::default(),
-                events: Default::default(),
-            },
         })
     }
 
     /// Replaces the rate controller.
     pub fn set_controller(&mut self, controller: Box<dyn Controller>) {
-        self.sender
+        self.call
+            .sender
+            .transport
             .rate
-            .replace(self.now, controller, self.cx.config.limits);
+            .replace(self.now, controller);
     }
 
     /// Replaces the video payload format.
     pub fn set_payload_format(&mut self, format: Box<dyn PayloadFormat>) {
-        self.format = format;
+        self.call.format = format;
     }
 
     /// Moves the clock on. `None` once the call has ended.
@@ -86,7 +73,7 @@ impl Endpoint {
     /// Call once per capture. `None` means: skip this one.
     pub fn frame_budget(&mut self, now: Timestamp) -> Option<FrameBudget> {
         let now = self.running(now)?;
-        self.sender.frame_budget(now, &mut self.cx)
+        self.call.sender.frame_budget(now, &mut self.call.cx)
     }
 
     /// Queues a video frame and returns its RTP timestamp. A frame that cannot leave in time is
@@ -97,7 +84,11 @@ impl Endpoint {
         frame: EncodedFrame,
     ) -> Result<RtpTime, SendError> {
         let now = self.running(now).ok_or(SendError::Closed)?;
-        (self.sender).send_video(now, frame, &mut *self.format, &mut self.cx)
+        let Call {
+            sender, format, cx, ..
+        } = &mut self.call;
+        let video = sender.video.as_mut().ok_or(SendError::NoVideo)?;
+        video.send(now, frame, &mut **format, &sender.transport, cx)
     }
 
     /// Queues an audio frame whose first sample was taken at `captured`.
@@ -108,21 +99,26 @@ impl Endpoint {
         captured: Timestamp,
     ) -> Result<RtpTime, SendError> {
         self.running(now).ok_or(SendError::Closed)?;
-        self.sender.send_audio(data, captured, &self.cx)
+        let audio = self.call.sender.audio.as_mut().ok_or(SendError::NoAudio)?;
+        audio.send(data, captured, &self.call.cx)
     }
 
     /// Asks the peer for a keyframe, because the decoder cannot go on.
     pub fn request_keyframe(&mut self, now: Timestamp) {
-        if let Some(now) = self.running(now) {
-            self.receiver.request_keyframe(now);
+        if let Some(now) = self.running(now)
+            && let Some(video) = &mut self.call.receiver.video
+        {
+            video.request_keyframe(now);
         }
     }
 
     /// Sends a mirroring decoder's report, of 1 to 256 bytes, to the peer's encoder. Nothing is
     /// sent to a peer that does not mirror.
     pub fn send_decoder_report(&mut self, now: Timestamp, report: Bytes) {
-        if let Some(now) = self.running(now).filter(|_| self.cx.mirrors()) {
-            self.receiver.feedback.add_decoder_report(now, report);
+        if let Some(now) = self.running(now)
+            && (self.call.receiver.video.as_ref()).is_some_and(|video| video.mirrors(&self.call.cx))
+        {
+            self.call.receiver.feedback.add_decoder_report(now, report);
         }
     }
 
@@ -136,17 +132,25 @@ impl Endpoint {
 
     fn apply_limits(&mut self, now: Timestamp) {
         let limits = self.settings.limits();
-        self.cx.config.limits = limits;
-        (self.sender.rate.controller).observe(now, &Observation::Limits(limits));
-        self.sender.update(now, &mut self.cx);
+        let Call {
+            sender,
+            receiver,
+            cx,
+            ..
+        } = &mut self.call;
+        if let Some(video) = &mut receiver.video {
+            video.rate_requests.default_limits = limits;
+        }
+        sender.transport.rate.set_limits(now, limits);
+        sender.update(now, cx);
     }
 
     /// Changes the rates that this end asks for.
     pub fn set_receive_limits(&mut self, now: Timestamp, limits: RateLimits) {
-        if let Some(now) = self.running(now) {
-            self.cx.config.receive_limits = Some(limits);
-            self.receiver.set_limits(limits);
-            self.receiver.request_rate(now, &mut self.cx);
+        if let Some(now) = self.running(now)
+            && let Some(video) = &mut self.call.receiver.video
+        {
+            video.set_limits(now, limits, &self.call.receiver.feedback, &self.call.cx);
         }
     }
 
@@ -176,21 +180,28 @@ impl Endpoint {
 
     fn apply_direction(&mut self, now: Timestamp, media: MediaKind) {
         let direction = self.settings.direction(media);
+        let Call {
+            sender,
+            receiver,
+            cx,
+            ..
+        } = &mut self.call;
         if media == MediaKind::Audio {
-            return (self.cx.config.audio.iter_mut()).for_each(|audio| audio.direction = direction);
+            (sender.audio.iter_mut()).for_each(|audio| audio.direction = direction);
+            (receiver.audio.iter_mut()).for_each(|audio| audio.direction = direction);
+            return;
         }
-        let before = std::mem::replace(&mut self.cx.config.video.direction, direction);
-        if before.receives() != direction.receives() {
-            self.receiver.stop_video(now, &mut self.cx);
-            self.receiver.request_rate(now, &mut self.cx);
+        if let Some(video) = &mut receiver.video {
+            video.set_direction(now, direction, &receiver.feedback, cx);
         }
-        self.sender.update(now, &mut self.cx);
+        (sender.video.iter_mut()).for_each(|video| video.direction = direction);
+        sender.update(now, cx);
     }
 
     /// Ends the call: the BYE is the last that `poll_transmit` gives.
     pub fn close(&mut self, now: Timestamp) {
         if let Some(now) = self.running(now) {
-            self.farewell = Some(self.goodbyes(now));
+            self.farewell = Some(self.reporter.goodbyes(now, &mut self.call));
         }
     }
 
@@ -208,35 +219,36 @@ impl Endpoint {
         let Some(now) = self.running(now) else {
             return;
         };
+        let call = &mut self.call;
         if vtrate_rtcp::is_rtcp(&data) {
-            return self.on_rtcp(now, port, &data);
+            return (self.dispatcher).on_datagram(now, (&data, port), call, &mut self.reporter);
         }
-        let before = self.receiver.video.ssrc();
-        (self.receiver).on_rtp(now, (data, port), &mut *self.format, &mut self.cx);
-        if let Some(replaced) = before.filter(|_| before != self.receiver.video.ssrc()) {
-            self.on_peer_gone(now, replaced);
+        let before = call.receiver.video_ssrc();
+        (call.receiver).on_rtp(now, (data, port), &mut *call.format, &mut call.cx);
+        if let Some(replaced) = before.filter(|_| before != call.receiver.video_ssrc()) {
+            self.dispatcher.on_replaced(now, replaced, call);
         }
     }
 
     /// Does what is due.
     pub fn handle_timeout(&mut self, now: Timestamp) {
         if let Some(now) = self.running(now) {
-            self.sender.handle_timeout(now, &mut self.cx);
-            (self.receiver).advance(now, &mut *self.format, &mut self.cx);
+            timers::expire(now, &mut self.call, &self.reporter);
         }
     }
 
     /// The next datagram to send.
     pub fn poll_transmit(&mut self, now: Timestamp) -> Option<Transmit> {
-        match self.running(now) {
-            Some(now) => (self.poll_rtcp(now)).or_else(|| self.sender.poll_transmit(now, &self.cx)),
-            None => self.farewell.as_mut()?.pop_front(),
-        }
+        let Some(now) = self.running(now) else {
+            return self.farewell.as_mut()?.pop_front();
+        };
+        let call = &mut self.call;
+        (self.reporter.poll(now, call)).or_else(|| call.sender.poll_transmit(now, &call.cx))
     }
 
     /// The next event.
     pub fn poll_event(&mut self) -> Option<Event> {
-        self.cx.events.pop()
+        self.call.cx.events.pop()
     }
 
     /// When to call `handle_timeout`. `None` once the call has ended.
@@ -244,31 +256,35 @@ impl Endpoint {
         if let Some(farewell) = &self.farewell {
             return farewell.front().map(|_| self.now);
         }
-        let timers = [
-            self.sender.poll_timeout(self.now, &self.cx),
-            self.receiver.due(),
-        ];
-        let earliest = timers.into_iter().flatten().fold(self.rtcp_due(), Ord::min);
-        Some(earliest.max(self.now))
+        Some(timers::earliest(self.now, &self.call, &self.reporter).max(self.now))
     }
 
     /// A snapshot of the call.
     pub fn stats(&self) -> Stats {
+        let Call {
+            sender,
+            receiver,
+            cx,
+            ..
+        } = &self.call;
+        let (rate, sent, repair) = sender.stats(self.now);
         Stats {
-            rate: self.sender.rate_stats(self.now),
-            sent: self.sender.stats.clone(),
-            repair: self.sender.repair_stats(),
-            received: self.receiver.stats(&self.cx),
-            rtt: self.cx.rtt.get(),
+            rate,
+            sent,
+            repair,
+            received: receiver.stats(cx),
+            rtt: cx.rtt.get(),
         }
     }
 }
 
 impl std::fmt::Debug for Endpoint {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let ssrc = &self.sender.video.ssrc;
         f.debug_struct("Endpoint")
-            .field("ssrc", ssrc)
+            .field("ssrc", &self.call.sender.rtcp_ssrc())
             .finish_non_exhaustive()
     }
 }
+
+#[cfg(test)]
+mod tests;

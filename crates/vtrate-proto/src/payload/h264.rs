@@ -8,7 +8,7 @@ use bytes::Bytes;
 use super::{
     Packing, Payload, PayloadError, PayloadFormat, PayloadInfo, Position, Slices, even_parts,
 };
-use crate::FrameKind;
+use crate::frame::FrameKind;
 
 const SLICE: u8 = 1;
 const IDR_SLICE: u8 = 5;

@@ -10,7 +10,8 @@ use std::ops::Range;
 use bytes::Bytes;
 use vtrate_units::DataSize;
 
-use crate::{FrameKind, VideoCodec};
+use crate::config::VideoCodec;
+use crate::frame::FrameKind;
 
 /// An RTP payload format for video. Apps can plug in their own.
 pub trait PayloadFormat: Send {

@@ -3,7 +3,7 @@
 use bytes::Bytes;
 
 use super::{Packing, Payload, PayloadError, PayloadFormat, PayloadInfo, Position, even_parts};
-use crate::FrameKind;
+use crate::frame::FrameKind;
 
 // The payload descriptor of section 4.2.
 const EXTENDED: u8 = 0x80;

@@ -1,25 +1,25 @@
-//! When per-packet feedback is sent, and in which form.
-
-use std::collections::VecDeque;
+//! When per-packet feedback is sent, and in which format.
 
 use bytes::Bytes;
 use vtrate_rtcp::{ArrivalLog, NtpClock, Packet, Repeat, SeqSpace};
 use vtrate_units::{DataSize, Ssrc, TimeDelta, Timestamp, bytes, millis};
 
+use super::packet::Incoming;
 use crate::announce::{MAX_DECODER_REPORT, Message};
-use crate::context::Context;
+use crate::bounds::LONGEST_FEEDBACK_WAIT;
+use crate::config::Feature;
+use crate::context::{Context, FeedbackFormat};
+use crate::event::MediaKind;
+use crate::ring::Ring;
 use crate::rtp::Header;
-use crate::{Agreement, Feature, MediaKind};
 
 /// What each packet received earns for feedback. The rest of the 5% pays for overdue reports.
 const SHARE: f64 = 0.04;
 /// Enough for a few prompt reports in a row.
 const MOST_CREDIT: DataSize = bytes(600);
-/// A packet that neither ends a frame nor shows a loss is reported after this long,
+/// A packet that neither ends a frame nor shows a loss is reported after this long.
 const USUAL_WAIT: TimeDelta = millis(25);
-/// and every packet after this long, whatever that costs.
-pub(crate) const LONGEST_FEEDBACK_WAIT: TimeDelta = millis(60);
-/// When full, the oldest decoder report goes: each one covers the frames before it too.
+/// Each report covers the frames before it too, so the oldest can go.
 const MAX_DECODER_REPORTS: usize = 8;
 
 /// How soon the sender should hear of a packet.
@@ -30,87 +30,82 @@ pub(super) enum Urgency {
     Prompt,
 }
 
-/// The two forms of per-packet feedback.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Form {
-    Ccfb,
-    TransportCc,
-}
-
 #[derive(Debug)]
 pub(crate) struct Feedback {
     log: ArrivalLog,
-    /// `None` while the peer is not known to read either form.
-    form: Option<Form>,
+    /// `None` while the peer is not known to read either format.
+    format: Option<FeedbackFormat>,
     /// Since when there is news, and how urgent it is.
     news: Option<(Timestamp, Urgency)>,
     last_sent: Option<Timestamp>,
     credit: DataSize,
     last_size: DataSize,
-    decoder_reports: VecDeque<Bytes>,
+    decoder_reports: Ring<Bytes, MAX_DECODER_REPORTS>,
 }
 
 impl Feedback {
     pub(super) fn new(clock: NtpClock) -> Self {
         Self {
             log: ArrivalLog::new(clock, Repeat::Twice),
-            form: None,
+            format: None,
             news: None,
             last_sent: None,
             credit: MOST_CREDIT,
             last_size: DataSize::ZERO,
-            decoder_reports: VecDeque::new(),
+            decoder_reports: Ring::new(),
         }
     }
 
     pub(super) fn is_on(&self) -> bool {
-        self.form.is_some()
+        self.format.is_some()
     }
 
-    pub(super) fn is_transport_cc(&self) -> bool {
-        self.form == Some(Form::TransportCc)
+    pub(super) fn is_twcc(&self) -> bool {
+        self.format == Some(FeedbackFormat::Twcc)
     }
 
     pub(super) fn record(
         &mut self,
-        now: Timestamp,
-        (header, media): (&Header, MediaKind),
-        size: DataSize,
+        packet: &Incoming,
+        media: MediaKind,
         urgency: Urgency,
         cx: &Context,
     ) {
-        if media == MediaKind::Video || !self.is_transport_cc() {
-            self.choose_form(header, cx);
+        let (now, header, size) = (packet.at, &packet.header, packet.size);
+        if media == MediaKind::Video || !self.is_twcc() {
+            self.choose_format(header, cx);
         }
-        match (self.form, header.transport_seq) {
-            (Some(Form::Ccfb), _) => {
+        match (self.format, header.twcc_seq) {
+            (Some(FeedbackFormat::Ccfb), _) => {
                 self.log
                     .record(now, SeqSpace::Stream(header.ssrc), header.seq)
             }
-            (Some(Form::TransportCc), Some(seq)) => self.log.record(now, SeqSpace::Transport, seq),
+            (Some(FeedbackFormat::Twcc), Some(seq)) => {
+                self.log.record(now, SeqSpace::Transport, seq)
+            }
             _ => return,
         }
         self.credit = (self.credit + size * SHARE).min(MOST_CREDIT.max(self.last_size * 2.0));
         self.add_news(now, urgency);
     }
 
-    fn choose_form(&mut self, header: &Header, cx: &Context) {
-        let negotiated = cx.config.agreement == Agreement::Negotiated && cx.has(Feature::Ccfb);
-        let numbered = header.transport_seq.is_some() && cx.has(Feature::TransportCc);
-        let form = if cx.both_know_ccfb() {
-            Some(Form::Ccfb)
-        } else if numbered || self.is_transport_cc() {
-            Some(Form::TransportCc)
+    fn choose_format(&mut self, header: &Header, cx: &Context) {
+        let negotiated = cx.is_negotiated() && cx.has(Feature::Ccfb);
+        let numbered = header.twcc_seq.is_some() && cx.has(Feature::TransportCc);
+        let format = if cx.both_know_ccfb() {
+            Some(FeedbackFormat::Ccfb)
+        } else if numbered || self.is_twcc() {
+            Some(FeedbackFormat::Twcc)
         } else {
-            negotiated.then_some(Form::Ccfb)
+            negotiated.then_some(FeedbackFormat::Ccfb)
         };
-        if std::mem::replace(&mut self.form, form) == Some(Form::TransportCc)
-            && form != Some(Form::TransportCc)
+        if std::mem::replace(&mut self.format, format) == Some(FeedbackFormat::Twcc)
+            && format != Some(FeedbackFormat::Twcc)
         {
             self.log.forget(SeqSpace::Transport);
         }
-        // Other stacks take a packet that transport-cc reports twice for two packets.
-        let stranger = self.is_transport_cc() && cx.peer.is_none();
+        // Other stacks take a packet that TWCC reports twice for two packets.
+        let stranger = self.is_twcc() && cx.peer.is_none();
         self.log.set_repeat(if stranger {
             Repeat::Never
         } else {
@@ -128,9 +123,9 @@ impl Feedback {
     }
 
     /// For a peer that has restarted.
-    pub(super) fn forget_transport(&mut self) {
+    pub(super) fn forget_twcc(&mut self) {
         self.log.forget(SeqSpace::Transport);
-        self.form = None;
+        self.format = None;
     }
 
     pub(crate) fn add_decoder_report(&mut self, now: Timestamp, report: Bytes) {
@@ -140,16 +135,13 @@ impl Feedback {
                 "a decoder report needs 1 to 256 bytes"
             );
         }
-        if self.decoder_reports.len() == MAX_DECODER_REPORTS {
-            self.decoder_reports.pop_front();
-        }
-        self.decoder_reports.push_back(report);
+        self.decoder_reports.push(report);
         self.add_news(now, Urgency::Usual);
     }
 
     pub(crate) fn due(&self, cx: &Context) -> Option<Timestamp> {
         let (since, urgency) = self.news?;
-        Some(match (cx.config.feedback_interval, urgency) {
+        Some(match (cx.feedback_interval, urgency) {
             (Some(interval), _) => self
                 .last_sent
                 .map_or(since, |last| since.max(last + interval)),
@@ -168,16 +160,16 @@ impl Feedback {
         out: &mut Vec<u8>,
     ) {
         let start = out.len();
-        while let Some(report) = self.decoder_reports.pop_front() {
+        while let Some(report) = self.decoder_reports.oldest() {
             let before = out.len();
             Message::DecoderReport(report.clone())
                 .packet(own)
                 .write(out);
             if bytes(out.len()) > limit && before > start {
                 out.truncate(before);
-                self.decoder_reports.push_front(report);
                 break;
             }
+            self.decoder_reports.pop();
         }
         let report = self.log.report(now, own, peer, limit - bytes(out.len()));
         report.iter().for_each(|report: &Packet| report.write(out));

@@ -1,133 +1,187 @@
 //! The receiving half of an endpoint.
 //!
-//! `packets` sorts what arrives into the two jitter buffers, `video` and `audio`. The sender hears
-//! back through `feedback` and `requests`.
+//! Each stream owns its source, its jitter buffer and its requests. Per-packet feedback belongs to
+//! the transport, and covers them all.
 
-mod assembly;
 mod audio;
 mod feedback;
-mod gaps;
-mod packets;
+mod packet;
 mod playout;
-mod release;
-mod requests;
 mod source;
 mod video;
 
-use vtrate_monitor::{IntraRule, Monitor};
-use vtrate_rtcp::NtpClock;
+use bytes::Bytes;
+use vtrate_control::MediaKind;
+use vtrate_rtcp::{NtpClock, Packet, SenderInfo};
 use vtrate_units::{Bitrate, Ssrc, Timestamp};
 
-pub(crate) use feedback::{Form, LONGEST_FEEDBACK_WAIT};
-pub(crate) use source::{Lock, TAKEOVER_SILENCE};
-
-use self::{audio::AudioBuffer, feedback::Feedback, requests::Requests, video::JitterBuffer};
+use self::audio::AudioReceiver;
+use self::feedback::Feedback;
+use self::packet::{Incoming, Refusal};
+use self::playout::PlayoutLimits;
+use self::source::{Source, SsrcLatch};
+use self::video::VideoReceiver;
+use crate::config::Config;
 use crate::context::Context;
-use crate::meter::Meter;
 use crate::payload::PayloadFormat;
-use crate::{Config, DropCause, RateLimits, ReceivedStats};
+use crate::stats::ReceivedStats;
 
+/// Sorts packets into their streams, and keeps the streams in step.
 pub(crate) struct Receiver {
-    pub(crate) video: Lock,
-    pub(crate) audio: Lock,
-    rtx: Option<Ssrc>,
-    buffer: JitterBuffer,
-    audio_buffer: AudioBuffer,
     pub(crate) feedback: Feedback,
-    requests: Requests,
-    monitor: Box<Monitor>,
-    meter: Meter,
-    pub(crate) stats: ReceivedStats,
+    pub(crate) video: Option<VideoReceiver>,
+    pub(crate) audio: Option<AudioReceiver>,
+    pub(crate) malformed: u64,
+    stray: u64,
 }
 
 impl Receiver {
+    /// Requests will come from `own`.
     pub(crate) fn new(own: Ssrc, clock: NtpClock, config: &Config) -> Self {
+        let limits = PlayoutLimits::new(config);
         Self {
-            video: Lock::default(),
-            audio: Lock::default(),
-            rtx: None,
-            buffer: JitterBuffer::new(config),
-            audio_buffer: AudioBuffer::new(config),
             feedback: Feedback::new(clock),
-            requests: Requests::new(own, config),
-            monitor: Box::new(monitor()),
-            meter: Meter::default(),
-            stats: ReceivedStats::default(),
+            video: Some(VideoReceiver::new(own, config)),
+            audio: (config.audio.as_ref()).map(|audio| AudioReceiver::new(audio, limits)),
+            malformed: 0,
+            stray: 0,
+        }
+    }
+
+    pub(crate) fn source(&mut self, media: MediaKind) -> Option<&mut Source> {
+        match media {
+            MediaKind::Audio => self.audio.as_mut()?.latch.source.as_mut(),
+            _ => self.video.as_mut()?.latch.source.as_mut(),
+        }
+    }
+
+    pub(crate) fn video_ssrc(&self) -> Option<Ssrc> {
+        Some(self.video.as_ref()?.latch.source.as_ref()?.ssrc)
+    }
+
+    /// Takes an RTP packet. `port` is the stream whose own port it came to, if it has one.
+    pub(crate) fn on_rtp(
+        &mut self,
+        now: Timestamp,
+        (data, port): (Bytes, Option<MediaKind>),
+        format: &mut dyn PayloadFormat,
+        cx: &mut Context,
+    ) {
+        match Incoming::parse(now, data, cx).and_then(|packet| self.sort(packet, port, format, cx))
+        {
+            Ok(()) => self.play_out(now, format, cx),
+            Err(Refusal::Malformed) => self.malformed += 1,
+            Err(Refusal::Stray) => self.stray += 1,
+        }
+    }
+
+    fn sort(
+        &mut self,
+        packet: Incoming,
+        port: Option<MediaKind>,
+        format: &dyn PayloadFormat,
+        cx: &mut Context,
+    ) -> Result<(), Refusal> {
+        let (number, may_be) = (packet.header.payload_type, |media| {
+            port.is_none_or(|it| it == media)
+        });
+        match (&mut self.video, &mut self.audio) {
+            (Some(video), _) if may_be(MediaKind::Video) && video.takes(number) => {
+                video.on_packet(packet, format, &mut self.feedback, cx)
+            }
+            (_, Some(audio)) if may_be(MediaKind::Audio) && audio.takes(number) => {
+                audio.on_packet(packet, &mut self.feedback, cx)
+            }
+            _ => Err(Refusal::Stray),
+        }
+    }
+
+    pub(crate) fn on_sender_report(
+        &mut self,
+        now: Timestamp,
+        sender: Ssrc,
+        info: &SenderInfo,
+        port: Option<MediaKind>,
+    ) {
+        let is_video = port != Some(MediaKind::Audio) && self.video_ssrc() == Some(sender);
+        let media = if is_video {
+            MediaKind::Video
+        } else {
+            MediaKind::Audio
+        };
+        if let Some(source) = self.source(media).filter(|source| source.ssrc == sender) {
+            source.on_sender_report(now, info.ntp_time, info.rtp_time);
         }
     }
 
     /// Hands out the frames whose time has come.
-    pub(crate) fn advance(
+    pub(crate) fn play_out(
         &mut self,
         now: Timestamp,
         format: &mut dyn PayloadFormat,
         cx: &mut Context,
     ) {
-        if cx.events.take_resumed() {
-            self.buffer.break_chain(now);
+        let resumed = cx.events.take_resumed();
+        if let Some(video) = self.video.as_mut().filter(|_| resumed) {
+            video.buffer.break_chain(now);
         }
-        if self.audio.source.is_some() {
-            self.keep_in_step(now);
-            self.audio_buffer.advance(now, &mut cx.events);
+        self.keep_in_step(now);
+        if let Some(audio) = &mut self.audio {
+            audio.buffer.play_out(now, &mut cx.events);
         }
-        let prospect = self.prospect(cx);
-        (self.buffer).advance(now, prospect, format, &mut self.stats, cx);
+        if let Some(video) = &mut self.video {
+            video.play_out(now, format, &self.feedback, cx);
+        }
     }
 
     /// Holds the earlier stream back, so that what was captured together plays together.
     fn keep_in_step(&mut self, now: Timestamp) {
-        let sync = |lock: &Lock| lock.source.as_ref().filter(|it| it.is_live(now))?.sync;
-        // A moment's video time less its audio time.
-        let skew = (sync(&self.video).zip(sync(&self.audio))).map(
-            |((video_wall, video), (audio_wall, audio))| video - audio + (audio_wall - video_wall),
-        );
-        let (video, audio) = (&mut self.buffer.playout, &mut self.audio_buffer.playout);
-        video.in_step = skew.map(|skew| audio.own_transit() - skew);
-        audio.in_step = skew.map(|skew| video.own_transit() + skew);
+        let sync = |latch: &SsrcLatch| latch.source.as_ref().filter(|it| it.is_live(now))?.sync;
+        let audio = (self.audio.as_mut()).map(|it| (sync(&it.latch), &mut it.buffer.playout));
+        let video = (self.video.as_mut()).map(|it| (sync(&it.latch), &mut it.buffer.playout));
+        match (video, audio) {
+            (
+                Some((Some((video_wall, video_time)), video)),
+                Some((Some((audio_wall, audio_time)), audio)),
+            ) => {
+                // A moment's video time less its audio time.
+                let skew = video_time - audio_time + (audio_wall - video_wall);
+                video.in_step = Some(audio.own_transit() - skew);
+                audio.in_step = Some(video.own_transit() + skew);
+            }
+            (video, audio) => {
+                (video.into_iter().chain(audio)).for_each(|(_, it)| it.in_step = None)
+            }
+        }
     }
 
-    pub(crate) fn due(&self) -> Option<Timestamp> {
-        self.buffer
-            .due()
-            .into_iter()
-            .chain(self.audio_buffer.due())
-            .min()
+    /// When there is next something to ask the sender for.
+    pub(crate) fn requests_due(&self, cx: &Context) -> Option<Timestamp> {
+        self.video.as_ref()?.requests_due(&self.feedback, cx)
     }
 
+    /// The requests to send now.
+    pub(crate) fn take_requests(&mut self, now: Timestamp, cx: &mut Context) -> Vec<Packet> {
+        (self.video.as_mut()).map_or_else(Vec::new, |it| it.take_requests(now, &self.feedback, cx))
+    }
+
+    /// The rate at which video arrives.
     pub(crate) fn rate(&self, now: Timestamp) -> Bitrate {
-        self.meter.rate(now)
-    }
-
-    pub(crate) fn request_keyframe(&mut self, now: Timestamp) {
-        self.buffer.spoil(now);
-    }
-
-    pub(crate) fn set_limits(&mut self, limits: RateLimits) {
-        self.requests.requester.set_limits(limits);
-    }
-
-    /// Forgets the frames held and the rate found, for a hold.
-    pub(crate) fn stop_video(&mut self, now: Timestamp, cx: &mut Context) {
-        self.requests.forget_estimate(&cx.config);
-        (self.buffer).clear(now, DropCause::Incomplete, &mut self.stats, cx);
+        (self.video.as_ref()).map_or(Bitrate::ZERO, |video| video.rate(now))
     }
 
     pub(crate) fn stats(&self, cx: &Context) -> ReceivedStats {
-        let source = self.video.source.as_ref();
+        let video = self
+            .video
+            .as_ref()
+            .map(VideoReceiver::stats)
+            .unwrap_or_default();
         ReceivedStats {
-            frames_dropped: self.stats.frames_dropped + cx.events.discarded,
-            lost: self.video.lost(),
-            jitter: source.map(|it| it.reception.jitter()).unwrap_or_default(),
-            playout_delay: self.buffer.playout.delay(),
-            quality: self.monitor.summary(),
-            ..self.stats.clone()
+            frames_dropped: video.frames_dropped + cx.events.discarded,
+            audio: self.audio.as_ref().map(|it| it.traffic).unwrap_or_default(),
+            malformed: self.malformed,
+            stray: self.stray,
+            ..video
         }
     }
-}
-
-/// An endpoint sees its payloads in the clear, so keyframes need not be guessed from their size.
-fn monitor() -> Monitor {
-    let mut config = vtrate_monitor::Config::default();
-    config.intra = IntraRule::Payload;
-    Monitor::new(&config).expect("the rule needs no other setting")
 }

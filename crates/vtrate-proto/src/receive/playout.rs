@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use vtrate_units::{ClockRate, RtpTime, TimeDelta, Timestamp, secs};
 
-use crate::Config;
+use crate::config::Config;
 
 /// The path's own delay is the least transit of the last one or two of these periods, so it
 /// follows a drifting clock and a new route.
@@ -23,11 +23,26 @@ pub(super) fn video_time(time: RtpTime) -> Timestamp {
     Timestamp::at(ClockRate::VIDEO.span(time.0))
 }
 
+/// The least and the most that playout adds to the path's own delay.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct PlayoutLimits {
+    least: TimeDelta,
+    most: TimeDelta,
+}
+
+impl PlayoutLimits {
+    pub(super) fn new(config: &Config) -> Self {
+        Self {
+            least: config.min_playout_delay,
+            most: config.max_playout_delay,
+        }
+    }
+}
+
 /// Transit is arrival less media time, so it includes the unknown offset between the two clocks.
 #[derive(Debug)]
 pub(super) struct Playout {
-    least: TimeDelta,
-    most: TimeDelta,
+    pub(super) limits: PlayoutLimits,
     /// The least transit in the previous and in this period, and when this one began.
     base: [TimeDelta; 2],
     period_from: Option<Timestamp>,
@@ -41,10 +56,9 @@ pub(super) struct Playout {
 }
 
 impl Playout {
-    pub(super) fn new(config: &Config) -> Self {
+    pub(super) fn new(limits: PlayoutLimits) -> Self {
         Self {
-            least: config.min_playout_delay,
-            most: config.max_playout_delay,
+            limits,
             base: [TimeDelta::MAX; 2],
             period_from: None,
             samples: VecDeque::new(),
@@ -82,7 +96,7 @@ impl Playout {
             transit,
         );
         let usual = self.sorted[self.sorted.len() - 1 - self.sorted.len() / LATE_ONE_IN];
-        self.wanted = (usual + self.least).max(self.own_transit() - elapsed * SPEED_UP);
+        self.wanted = (usual + self.limits.least).max(self.own_transit() - elapsed * SPEED_UP);
     }
 
     fn base(&self) -> TimeDelta {
@@ -90,7 +104,10 @@ impl Playout {
     }
 
     fn within_limits(&self, transit: TimeDelta) -> TimeDelta {
-        transit.clamp(self.base() + self.least, self.base() + self.most)
+        transit.clamp(
+            self.base() + self.limits.least,
+            self.base() + self.limits.most,
+        )
     }
 
     /// The transit that this stream would allow if it were alone.
@@ -107,7 +124,7 @@ impl Playout {
 
     /// When to play a frame. However odd its timestamp, it waits no longer than the ceiling.
     pub(super) fn time(&self, media: Timestamp, arrived: Timestamp) -> Timestamp {
-        (media + self.transit()).min(arrived + self.most)
+        (media + self.transit()).min(arrived + self.limits.most)
     }
 
     /// What playout adds to the path's own delay.

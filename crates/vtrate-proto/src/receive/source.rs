@@ -1,12 +1,11 @@
 //! Which SSRC is the peer's stream, and where a packet stands in it.
 
 use vtrate_rtcp::{NtpTime, Reception};
-use vtrate_units::{ClockRate, RtpTime, SeqNo, Ssrc, TimeDelta, Timestamp, millis, secs};
+use vtrate_units::{ClockRate, RtpTime, SeqNo, Ssrc, Timestamp, secs};
 
+use crate::bounds::TAKEOVER_SILENCE;
 use crate::rtp::Header;
 
-/// Another source can take over only after the live one has been silent this long.
-pub(crate) const TAKEOVER_SILENCE: TimeDelta = millis(500);
 /// How far back packets are told from duplicates.
 const MEMORY: i64 = 4096;
 /// A jump this far ahead is always taken for loss. Silence allows more, in step with the packet rate.
@@ -101,7 +100,7 @@ impl Source {
         new
     }
 
-    pub(crate) fn on_sender_report(&mut self, now: Timestamp, ntp_time: NtpTime, rtp_time: u32) {
+    pub(super) fn on_sender_report(&mut self, now: Timestamp, ntp_time: NtpTime, rtp_time: u32) {
         self.heard = self.heard.and(Some(now));
         self.reception.on_sender_report(now, ntp_time);
         self.sync = Some((ntp_time, self.media_time(self.time(now, rtp_time))));
@@ -133,15 +132,15 @@ pub(super) enum Admission {
 
 /// Holds on to one source. A flood of others takes no memory and cannot displace it.
 #[derive(Debug, Default)]
-pub(crate) struct Lock {
-    pub(crate) source: Option<Source>,
+pub(super) struct SsrcLatch {
+    pub(super) source: Option<Source>,
     /// The last packet that did not fit. The one after it confirms a restart.
     candidate: Option<(Ssrc, u16)>,
     /// Packets that earlier runs lost.
     lost_earlier: u64,
 }
 
-impl Lock {
+impl SsrcLatch {
     pub(super) fn admit(&mut self, now: Timestamp, header: &Header, clock: ClockRate) -> Admission {
         if let Some(source) = &self.source {
             let same = source.ssrc == header.ssrc;
@@ -164,14 +163,6 @@ impl Lock {
         self.lost_earlier = self.lost();
         let replaced = self.source.replace(Source::new(now, header, clock));
         Admission::Begins(header.seq.into(), replaced.map(|source| source.ssrc))
-    }
-
-    pub(crate) fn ssrc(&self) -> Option<Ssrc> {
-        self.source.as_ref().map(|source| source.ssrc)
-    }
-
-    pub(crate) fn named(&mut self, ssrc: Ssrc) -> Option<&mut Source> {
-        self.source.as_mut().filter(|source| source.ssrc == ssrc)
     }
 
     pub(super) fn lost(&self) -> u64 {

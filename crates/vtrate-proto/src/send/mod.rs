@@ -1,182 +1,171 @@
 //! The sending half of an endpoint.
 //!
-//! A capture gets its budget in `budget`, the encoded frame is queued in `intake`, packets leave
-//! through `transmit`, and what the peer says about them is read in `acks`.
+//! Each stream owns its frames and its numbering. The transport owns what they share: the rate,
+//! the pacer and the record of sent packets. It knows no stream, and the streams not each other.
 
-mod acks;
-mod budget;
-mod cadence;
-mod flight;
-mod history;
-mod intake;
-mod keyframes;
-mod numbering;
-mod pacer;
-mod queue;
-mod rate;
-mod repair;
+mod audio;
 mod stream;
-mod transmit;
+mod transport;
+mod video;
 
-use std::collections::VecDeque;
+use vtrate_control::MediaKind;
+use vtrate_rtcp::Packet;
+use vtrate_units::{Ssrc, TimeDelta, Timestamp};
 
-use bytes::Bytes;
-use vtrate_units::{Bitrate, ClockRate, DataSize, RtpTime, SeqNo, Share, Timestamp};
-
-pub(crate) use history::MAX_REPAIR_AGE;
-pub(crate) use queue::{MAX_FRAME, MAX_FRAME_PACKETS};
-
-use self::{
-    acks::Acks, budget::Books, cadence::Cadence, flight::Flight, keyframes::Keyframes,
-    pacer::Pacer, queue::Queue, rate::Rate, repair::Repairs, stream::Stream,
-};
+use self::audio::AudioSender;
+use self::stream::RtpStream;
+use self::transport::{Demand, Transport};
+use self::video::VideoSender;
+use crate::config::Config;
 use crate::context::Context;
-use crate::control::SenderState;
-use crate::meter::Meter;
-use crate::{Config, RateStats, RepairStats, SentStats};
+use crate::event::Transmit;
+use crate::frame::FrameBudget;
+use crate::stats::{RateStats, RepairStats, SentStats};
 
-/// When full, the oldest decoder report goes: each one covers the frames before it too.
-const MAX_DECODER_REPORTS: usize = 64;
-
+/// Decides which stream sends next, and passes the transport's news to the streams.
 pub(crate) struct Sender {
-    pub(crate) video: Stream,
-    pub(crate) rtx: Stream,
-    pub(crate) audio: Stream,
-    next_transport_seq: SeqNo,
-    pub(crate) rate: Rate,
-    cadence: Cadence,
-    books: Books,
-    keyframes: Keyframes,
-    queue: Queue,
-    audio_queue: VecDeque<(RtpTime, Bytes)>,
-    pacer: Pacer,
-    flight: Flight,
-    acks: Acks,
-    repairs: Repairs,
-    decoder_reports: VecDeque<Bytes>,
-    audio_meter: Meter,
-    rtcp_meter: Meter,
-    /// Kept between frames for its allocation.
-    payloads: Vec<crate::payload::Payload>,
-    pub(crate) stats: SentStats,
+    pub(crate) transport: Transport,
+    pub(crate) video: Option<VideoSender>,
+    pub(crate) audio: Option<AudioSender>,
 }
 
 impl Sender {
     pub(crate) fn new(now: Timestamp, config: &Config, random: &mut fastrand::Rng) -> Self {
-        let video = Stream::new(config.video.ssrc, ClockRate::VIDEO, random);
+        let video = VideoSender::new(now, config, random);
+        // Drawn in any case, so that a seed gives the same RTCP with and without audio.
         let audio = config.audio.clone().unwrap_or_default();
-        let rate = Rate::new(now, config, video.ssrc);
+        let stream = RtpStream::new(audio.ssrc, audio.clock_rate, random);
         Self {
-            video,
-            rtx: Stream::new(config.video.rtx_ssrc, ClockRate::VIDEO, random),
-            audio: Stream::new(audio.ssrc, audio.clock_rate, random),
-            next_transport_seq: SeqNo(1),
-            cadence: Cadence::new(config.video.frame_rate.interval()),
-            books: Books::new(now, config),
-            keyframes: Keyframes::new(),
-            queue: Queue::default(),
-            audio_queue: VecDeque::new(),
-            pacer: Pacer::new(now, rate.decision.pacing, config.batch_window),
-            rate,
-            flight: Flight::default(),
-            acks: Acks::default(),
-            repairs: Repairs::default(),
-            decoder_reports: VecDeque::new(),
-            audio_meter: Meter::default(),
-            rtcp_meter: Meter::default(),
-            payloads: Vec::new(),
-            stats: SentStats::default(),
+            transport: Transport::new(now, config),
+            video: Some(video),
+            audio: (config.audio.as_ref()).map(|config| AudioSender::new(stream, config)),
         }
+    }
+
+    pub(crate) fn stream(&self, media: MediaKind) -> Option<&RtpStream> {
+        match media {
+            MediaKind::Audio => self.audio.as_ref().map(|audio| &audio.stream),
+            _ => self.video.as_ref().map(|video| &video.streams.media),
+        }
+    }
+
+    /// The stream whose RTCP speaks for the whole end.
+    pub(crate) fn main_media(&self) -> MediaKind {
+        match self.video {
+            Some(_) => MediaKind::Video,
+            None => MediaKind::Audio,
+        }
+    }
+
+    pub(crate) fn rtcp_ssrc(&self) -> Ssrc {
+        (self.stream(self.main_media())).map_or(Ssrc::default(), |stream| stream.ssrc)
+    }
+
+    pub(crate) fn frame_budget(&mut self, now: Timestamp, cx: &mut Context) -> Option<FrameBudget> {
+        self.video.as_mut()?.cadence.on_capture(now);
+        self.decide(now, cx);
+        self.video.as_mut()?.frame_budget(now, &self.transport, cx)
     }
 
     /// Asks the controller, and acts on all that has become due.
     pub(crate) fn update(&mut self, now: Timestamp, cx: &mut Context) {
         self.decide(now, cx);
-        self.drop_stale_frames(now, cx);
-        self.pay_for_repairs(now, cx);
+        if let Some(video) = &mut self.video {
+            video.drop_stale_frames(now, cx);
+            video.pay_for_repairs(now, &self.transport, cx);
+        }
     }
 
     fn decide(&mut self, now: Timestamp, cx: &mut Context) {
-        self.books.credit_until(now, self.video_rate(now));
-        let mut state = SenderState::new(self.cadence.interval());
-        (state.queued, state.queue_delay) = (self.queue.size(), self.queue.age(now));
-        (state.in_flight, state.oldest_in_flight) = (self.flight.size(), self.flight.oldest());
-        (state.rtt, state.audio_rate) = (cx.rtt.get(), self.audio_meter.rate(now));
-        self.rate.decide(now, &state, cx);
-        self.pacer.follow(&self.rate.decision);
-        let stopped = self.stats.frames > 0 && !self.cadence.is_running(now);
-        if stopped || self.rate.is_paused(cx) {
-            self.pacer.stop_filling();
+        let demand = match &mut self.video {
+            Some(video) => video.demand(now, &self.transport, cx),
+            None => Demand::default(),
+        };
+        self.transport.decide(now, demand, cx);
+    }
+
+    pub(crate) fn rate_update_due(&self, now: Timestamp) -> Option<Timestamp> {
+        let filming = (self.video.as_ref()).is_some_and(|video| video.cadence.is_running(now));
+        (filming || self.transmit_due(now).is_some()).then(|| self.transport.rate.next_update())
+    }
+
+    /// Audio does not wait for the pacer.
+    pub(crate) fn transmit_due(&self, now: Timestamp) -> Option<Timestamp> {
+        match self.audio.as_ref().is_some_and(AudioSender::has_packets) {
+            true => Some(now),
+            false => self.video.as_ref()?.transmit_due(&self.transport),
         }
     }
 
-    /// What the target leaves for video and its repairs.
-    fn video_rate(&self, now: Timestamp) -> Bitrate {
-        self.less_other_traffic(now, self.rate.target())
+    pub(crate) fn poll_transmit(&mut self, now: Timestamp, cx: &Context) -> Option<Transmit> {
+        let is_due = self.transmit_due(now)? <= now;
+        let Self {
+            transport,
+            video,
+            audio,
+        } = self;
+        let transmit = is_due.then(|| {
+            let audio = audio
+                .as_mut()
+                .and_then(|it| it.next_packet(now, transport, cx));
+            audio.or_else(|| video.as_mut()?.next_packet(now, transport, cx))
+        });
+        let waiting = video.as_ref().is_some_and(|it| it.has_packets(transport));
+        transport.pacer.set_backlogged(waiting);
+        transmit.flatten()
     }
 
-    /// Audio takes what it needs. RTCP takes at most a quarter of the rest, so that feedback on a
-    /// fast incoming stream cannot stop a slow outgoing one.
-    fn less_other_traffic(&self, now: Timestamp, rate: Bitrate) -> Bitrate {
-        let rest = rate - self.audio_meter.rate(now);
-        rest - self.rtcp_meter.rate(now).min(rest / 4.0)
-    }
-
-    pub(crate) fn on_rtcp_sent(&mut self, now: Timestamp, size: DataSize) {
-        self.rtcp_meter.add(now, size);
-    }
-
-    pub(crate) fn on_decoder_report(&mut self, report: Bytes) {
-        if self.decoder_reports.len() == MAX_DECODER_REPORTS {
-            self.decoder_reports.pop_front();
-        }
-        self.decoder_reports.push_back(report);
-    }
-
-    pub(crate) fn handle_timeout(&mut self, now: Timestamp, cx: &mut Context) {
-        let due = |at: Option<Timestamp>| at.is_some_and(|at| at <= now);
-        if due(self.flight.loss_due()) || due(self.silence_due(cx)) {
+    /// Takes an RFC 8888 or TWCC report.
+    pub(crate) fn on_feedback(&mut self, now: Timestamp, report: &Packet, cx: &mut Context) {
+        if self.transport.read_feedback(now, report, cx) {
             self.find_losses(now, cx);
-            self.pay_for_repairs(now, cx);
-        }
-        if due(self.tick_due(now)) || due(self.books.retry_at) {
-            self.update(now, cx);
+            self.transport.tell_controller(now);
         }
     }
 
-    fn tick_due(&self, now: Timestamp) -> Option<Timestamp> {
-        let busy = self.cadence.is_running(now) || self.transmit_due(now).is_some();
-        busy.then_some(self.rate.next_tick)
-    }
-
-    pub(crate) fn poll_timeout(&self, now: Timestamp, cx: &Context) -> Option<Timestamp> {
-        let timers = [
-            self.transmit_due(now),
-            self.tick_due(now),
-            self.flight.loss_due(),
-            self.silence_due(cx),
-            self.books.retry_at,
-        ];
-        timers.into_iter().flatten().min()
-    }
-
-    pub(crate) fn rate_stats(&self, now: Timestamp) -> RateStats {
-        RateStats {
-            target: self.rate.target(),
-            reason: self.rate.decision.reason,
-            peer_limit: self.rate.peer_limit,
-            queue_delay: self.queue.age(now),
+    pub(crate) fn on_loss_timer(&mut self, now: Timestamp, cx: &mut Context) {
+        self.find_losses(now, cx);
+        if let Some(video) = &mut self.video {
+            video.pay_for_repairs(now, &self.transport, cx);
         }
     }
 
-    pub(crate) fn repair_stats(&self) -> RepairStats {
-        let (video, repairs) = (self.stats.video.size, self.stats.repairs.size);
-        RepairStats {
-            scheme: self.books.planner.scheme(),
-            error_rate: self.acks.error_rate.get(),
-            residual_error_rate: self.books.residual,
-            share: Share::new(repairs / (video + repairs)),
-            abandoned: self.repairs.abandoned,
+    fn find_losses(&mut self, now: Timestamp, cx: &Context) {
+        self.transport.find_losses(now, cx);
+        while let Some(verdict) = self.transport.next_verdict(cx) {
+            if let Some(video) = &mut self.video {
+                video.on_verdict(verdict, &self.transport, cx);
+            }
         }
+        if self.tail_loss_due(cx).is_some_and(|due| due <= now)
+            && let Some(video) = &mut self.video
+        {
+            video.on_tail_loss(&mut self.transport, cx);
+        }
+    }
+
+    pub(crate) fn tail_loss_due(&self, cx: &Context) -> Option<Timestamp> {
+        (self.video.as_ref()).filter(|video| video.watches_tail(&self.transport, cx))?;
+        self.transport.tail_loss_due(cx)
+    }
+
+    /// For a peer that has left or restarted.
+    pub(crate) fn lift_limits_of(&mut self, peer: Ssrc) {
+        if let Some(video) = &mut self.video {
+            video.peer_limits.forget(peer);
+        }
+    }
+
+    pub(crate) fn stats(&self, now: Timestamp) -> (RateStats, SentStats, RepairStats) {
+        let (transport, video) = (&self.transport, self.video.as_ref());
+        let rate = RateStats {
+            target: transport.rate.decision().target,
+            reason: transport.rate.decision().reason,
+            peer_limit: transport.rate.peer_limit(),
+            queue_delay: video.map_or(TimeDelta::ZERO, |video| video.queue_delay(now)),
+        };
+        let (mut sent, mut repair) = transport.stats();
+        video.inspect(|video| video.add_stats(&mut sent, &mut repair));
+        (rate, sent, repair)
     }
 }

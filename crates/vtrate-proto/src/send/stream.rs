@@ -3,13 +3,14 @@
 use vtrate_rtcp::{NtpTime, SenderInfo};
 use vtrate_units::{ClockRate, RtpTime, SeqNo, Ssrc, TimeDelta, Timestamp, secs};
 
-use crate::SendError;
+use super::transport::{Numbers, Role};
+use crate::event::SendError;
 
 /// A stream that has been silent for this long reports as a receiver again.
 const SENDER_TIMEOUT: TimeDelta = secs(5);
 
 #[derive(Debug)]
-pub(crate) struct Stream {
+pub(crate) struct RtpStream {
     pub(crate) ssrc: Ssrc,
     clock: ClockRate,
     /// The RTP time at the origin of the endpoint's clock.
@@ -21,7 +22,7 @@ pub(crate) struct Stream {
     octets: u32,
 }
 
-impl Stream {
+impl RtpStream {
     pub(super) fn new(ssrc: Option<Ssrc>, clock: ClockRate, random: &mut fastrand::Rng) -> Self {
         Self {
             ssrc: ssrc.unwrap_or(Ssrc(random.u32(2..))),
@@ -36,7 +37,7 @@ impl Stream {
         }
     }
 
-    pub(super) fn time_of(&self, at: Timestamp) -> RtpTime {
+    fn time_of(&self, at: Timestamp) -> RtpTime {
         self.origin + self.clock.ticks(at.since_origin())
     }
 
@@ -57,12 +58,18 @@ impl Stream {
     }
 
     /// Numbers a packet that leaves now.
-    pub(super) fn number(&mut self, now: Timestamp, payload: usize) -> SeqNo {
+    pub(super) fn number(&mut self, now: Timestamp, role: Role, payload: usize) -> Numbers {
         self.last_sent = Some(now);
         self.packets = self.packets.wrapping_add(1);
         self.octets = self.octets.wrapping_add(payload as u32);
         self.next_seq = self.next_seq + 1;
-        self.next_seq - 1
+        Numbers {
+            role,
+            ssrc: self.ssrc,
+            seq: self.next_seq - 1,
+            twcc: None,
+            carries: None,
+        }
     }
 
     pub(crate) fn is_sending(&self, now: Timestamp) -> bool {

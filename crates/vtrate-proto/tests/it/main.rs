@@ -1,6 +1,7 @@
 //! One endpoint, fed with packets written by hand. Many are inputs that broke other RTP stacks.
 
 mod intake;
+mod layers;
 mod playout;
 mod repair;
 mod rig;

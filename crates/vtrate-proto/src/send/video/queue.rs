@@ -2,21 +2,23 @@
 
 use std::collections::VecDeque;
 
-use vtrate_units::{DataSize, RtpTime, TimeDelta, Timestamp, bytes};
+use vtrate_units::{DataSize, RtpTime, TimeDelta, Timestamp};
 
-use crate::FrameKind;
+use crate::bounds::MAX_FRAME_PACKETS;
+use crate::frame::FrameKind;
 use crate::payload::Payload;
 
-/// One frame's data: four times a 4K keyframe.
-pub(crate) const MAX_FRAME: DataSize = bytes(4 << 20);
-/// One frame's packets.
-pub(crate) const MAX_FRAME_PACKETS: usize = 4096;
 /// A frame that would take the queue over this many packets is dropped.
 const MAX_PACKETS: usize = 2 * MAX_FRAME_PACKETS;
+
+/// Numbers the frames of a stream in the order they were taken for sending, from 0.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct FrameId(pub(super) u64);
 
 /// The frame that a packet belongs to.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct FrameTag {
+    pub(super) id: FrameId,
     pub(super) rtp_time: RtpTime,
     pub(super) captured: Timestamp,
     pub(super) kind: FrameKind,

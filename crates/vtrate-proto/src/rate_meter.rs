@@ -8,18 +8,18 @@ const PERIOD: TimeDelta = millis(250);
 const IDLE: TimeDelta = secs(2);
 
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Meter {
+pub(crate) struct RateMeter {
     since: Timestamp,
     amount: DataSize,
     rate: Bitrate,
 }
 
-impl Meter {
+impl RateMeter {
     pub(crate) fn add(&mut self, now: Timestamp, size: DataSize) {
         let elapsed = now - self.since;
         if elapsed >= PERIOD {
             let latest = self.amount / elapsed;
-            self.rate = match self.rate(now) {
+            self.rate = match self.get(now) {
                 Bitrate::ZERO => latest,
                 earlier => (earlier + latest) / 2.0,
             };
@@ -28,7 +28,7 @@ impl Meter {
         self.amount += size;
     }
 
-    pub(crate) fn rate(&self, now: Timestamp) -> Bitrate {
+    pub(crate) fn get(&self, now: Timestamp) -> Bitrate {
         if now - self.since < IDLE {
             self.rate
         } else {

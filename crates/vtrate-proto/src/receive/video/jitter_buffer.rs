@@ -4,19 +4,22 @@ use vtrate_units::{SeqNo, Timestamp, millis};
 
 use super::assembly::{Assembly, Part};
 use super::gaps::Place;
-use super::playout::{Playout, video_time};
-use super::release::{Action, Buffer, Chain, Prospect};
+use super::prospect::Prospect;
+use super::release::{Action, Buffer, Chain};
 use crate::context::Context;
+use crate::event::{DropCause, Event};
+use crate::frame::{FrameKind, Integrity, Presentation, VideoFrame};
 use crate::payload::PayloadFormat;
+use crate::receive::playout::{Playout, PlayoutLimits, video_time};
+use crate::repair_policy::RepairPolicy;
 use crate::rtt::Reordering;
-use crate::{
-    Config, DropCause, Event, FrameKind, Integrity, Presentation, ReceivedStats, VideoFrame,
-};
+use crate::stats::ReceivedStats;
 
 #[derive(Debug)]
-pub(super) struct JitterBuffer {
-    pub(super) assembly: Assembly,
-    pub(super) playout: Playout,
+pub(in crate::receive) struct JitterBuffer {
+    pub(super) policy: RepairPolicy,
+    assembly: Assembly,
+    pub(in crate::receive) playout: Playout,
     pub(super) reordering: Reordering,
     chain: Chain,
     /// Since when the picture has been frozen or damaged in a way that only a keyframe mends.
@@ -25,10 +28,11 @@ pub(super) struct JitterBuffer {
 }
 
 impl JitterBuffer {
-    pub(super) fn new(config: &Config) -> Self {
+    pub(super) fn new(limits: PlayoutLimits, policy: RepairPolicy) -> Self {
         Self {
+            policy,
             assembly: Assembly::default(),
-            playout: Playout::new(config),
+            playout: Playout::new(limits),
             reordering: Reordering::default(),
             chain: Chain::Broken,
             spoiled: None,
@@ -98,7 +102,7 @@ impl JitterBuffer {
     }
 
     /// Hands out nothing more until a keyframe.
-    pub(super) fn break_chain(&mut self, now: Timestamp) {
+    pub(in crate::receive) fn break_chain(&mut self, now: Timestamp) {
         self.chain = Chain::Broken;
         self.spoil(now);
     }
@@ -119,7 +123,7 @@ impl JitterBuffer {
     }
 
     /// Hands out or gives up the frames whose time has come.
-    pub(super) fn advance(
+    pub(super) fn play_out(
         &mut self,
         now: Timestamp,
         prospect: Prospect,
@@ -148,7 +152,7 @@ impl JitterBuffer {
             if frame.kind == FrameKind::Key {
                 self.spoiled = None;
             }
-            if integrity.is_some() && !cx.mirrors() {
+            if integrity.is_some() && !self.policy.mirrors(cx) {
                 self.spoil(now);
             }
             let frame = VideoFrame {
@@ -175,11 +179,16 @@ impl JitterBuffer {
             assembly: &self.assembly,
             playout: &self.playout,
             chain: self.chain,
+            policy: self.policy,
             prospect,
             reordering: self.reordering.allowance(&cx.rtt),
             cx,
         };
         buffer.next_step()
+    }
+
+    pub(super) fn nack_due(&self) -> Option<Timestamp> {
+        self.assembly.gaps.nack_due()
     }
 
     /// The packets to ask for now.

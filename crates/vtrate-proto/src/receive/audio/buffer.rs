@@ -5,9 +5,10 @@ use std::collections::VecDeque;
 use bytes::Bytes;
 use vtrate_units::{RtpTime, SeqNo, Timestamp};
 
-use super::playout::Playout;
+use crate::event::Event;
+use crate::frame::AudioFrame;
 use crate::outbox::Outbox;
-use crate::{AudioFrame, Config, Event};
+use crate::receive::playout::{Playout, PlayoutLimits};
 
 /// Five seconds of 10 ms frames. When full, the oldest plays early.
 const MAX_FRAMES: usize = 512;
@@ -22,16 +23,16 @@ pub(super) struct Waiting {
 }
 
 #[derive(Debug)]
-pub(super) struct AudioBuffer {
-    pub(super) playout: Playout,
+pub(in crate::receive) struct AudioBuffer {
+    pub(in crate::receive) playout: Playout,
     frames: VecDeque<Waiting>,
     played: Option<SeqNo>,
 }
 
 impl AudioBuffer {
-    pub(super) fn new(config: &Config) -> Self {
+    pub(super) fn new(limits: PlayoutLimits) -> Self {
         Self {
-            playout: Playout::new(config),
+            playout: Playout::new(limits),
             frames: VecDeque::new(),
             played: None,
         }
@@ -54,7 +55,7 @@ impl AudioBuffer {
         })
     }
 
-    pub(super) fn advance(&mut self, now: Timestamp, events: &mut Outbox) {
+    pub(in crate::receive) fn play_out(&mut self, now: Timestamp, events: &mut Outbox) {
         while self.due().is_some_and(|due| due <= now)
             && let Some(frame) = self.frames.pop_front()
         {

@@ -6,9 +6,9 @@ use bytes::Bytes;
 use vtrate_units::{DataSize, RtpTime, SeqNo, Timestamp, bytes};
 
 use super::gaps::Gaps;
-use crate::FrameKind;
+use crate::bounds::{MAX_FRAME, MAX_FRAME_PACKETS};
+use crate::frame::FrameKind;
 use crate::payload::{PayloadFormat, PayloadInfo, Position};
-use crate::send::{MAX_FRAME, MAX_FRAME_PACKETS};
 
 /// Over any of these three, the oldest frame is given up.
 const MAX_FRAMES: usize = 1024;

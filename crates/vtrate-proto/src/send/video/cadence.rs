@@ -6,7 +6,7 @@ use vtrate_units::{TimeDelta, Timestamp, millis, secs};
 const IDLE: TimeDelta = secs(2);
 
 #[derive(Debug)]
-pub(super) struct Cadence {
+pub(in crate::send) struct Cadence {
     /// The latest gaps. Their median ignores a hiccup.
     gaps: [TimeDelta; 5],
     interval: TimeDelta,
@@ -25,7 +25,7 @@ impl Cadence {
         }
     }
 
-    pub(super) fn on_capture(&mut self, now: Timestamp) {
+    pub(in crate::send) fn on_capture(&mut self, now: Timestamp) {
         self.on_frame(now);
         let Some(last) = self.last_capture.replace(now) else {
             return;
@@ -45,7 +45,7 @@ impl Cadence {
         self.interval
     }
 
-    pub(super) fn is_running(&self, now: Timestamp) -> bool {
+    pub(in crate::send) fn is_running(&self, now: Timestamp) -> bool {
         self.last_activity.is_some_and(|at| now - at < IDLE)
     }
 }

@@ -2,14 +2,20 @@
 
 use std::collections::VecDeque;
 
+use bytes::Bytes;
+use vtrate_control::{Fate, PacketId};
 use vtrate_retransmit::Planner;
 use vtrate_units::{DataSize, SeqNo, Share, TimeDelta, Timestamp, millis};
 
-use super::history::{History, MAX_REPAIR_AGE, State, Stored};
+use super::history::{History, State, Stored};
 use super::queue::FrameTag;
+use crate::bounds::MAX_REPAIR_AGE;
+use crate::config::Repair;
 use crate::context::Context;
-use crate::control::PacketId;
-use crate::{FrameKind, LostUnit};
+use crate::frame::{FrameKind, LostUnit};
+use crate::repair_policy::RepairPolicy;
+use crate::ring::Ring;
+use crate::send::transport::{Transport, Verdict};
 
 /// A packet from before the latest keyframe is no reference, and helps only until it is this old.
 const SHOWABLE_AGE: TimeDelta = millis(200);
@@ -17,9 +23,12 @@ const SHOWABLE_AGE: TimeDelta = millis(200);
 const LEAST_SAMPLE: usize = 16;
 /// Further losses are not told to an encoder that does not collect them.
 const MAX_LOSSES: usize = 4096;
+/// Each report covers the frames before it too, so the oldest can go.
+const MAX_DECODER_REPORTS: usize = 64;
 
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub(super) struct Repairs {
+    pub(super) policy: RepairPolicy,
     history: History,
     /// Packets in the states of the same names, oldest first. Settled ones drop out lazily.
     missing: VecDeque<SeqNo>,
@@ -32,14 +41,44 @@ pub(super) struct Repairs {
     useless_before: SeqNo,
     /// A packet that later frames depend on was given up.
     reference_lost: bool,
+    /// These two wait for a mirroring encoder.
     losses: Vec<LostUnit>,
+    decoder_reports: Ring<Bytes, MAX_DECODER_REPORTS>,
     pub(super) abandoned: u64,
 }
 
 impl Repairs {
+    pub(super) fn new(policy: RepairPolicy) -> Self {
+        Self {
+            policy,
+            history: History::default(),
+            missing: VecDeque::new(),
+            paid: VecDeque::new(),
+            latest_frame: None,
+            keyframe: SeqNo::default(),
+            useless_before: SeqNo::default(),
+            reference_lost: false,
+            losses: Vec::new(),
+            decoder_reports: Ring::new(),
+            abandoned: 0,
+        }
+    }
+
+    /// Whether missing acknowledgements lead to resends.
+    pub(super) fn follows_acks(&self, transport: &Transport) -> bool {
+        matches!(self.policy.repair, Repair::Adaptive | Repair::Adaptive012)
+            && transport.is_acknowledged()
+    }
+
+    /// Whether they lead to resends or to mirrored concealment.
+    pub(super) fn acts_on_acks(&self, transport: &Transport, cx: &Context) -> bool {
+        self.follows_acks(transport)
+            || (self.policy.repair == Repair::None && self.policy.mirrors(cx))
+    }
+
     pub(super) fn on_first_sent(&mut self, seq: SeqNo, stored: Stored, cx: &Context) {
         let frame = stored.packet.frame;
-        if (self.latest_frame).is_none_or(|(latest, ..)| latest.rtp_time != frame.rtp_time) {
+        if (self.latest_frame).is_none_or(|(latest, ..)| latest.id != frame.id) {
             self.latest_frame = Some((frame, seq));
             if frame.kind == FrameKind::Key {
                 self.keyframe = seq;
@@ -58,13 +97,24 @@ impl Repairs {
         seq == self.keyframe
     }
 
-    pub(super) fn is_in_keyframe(&mut self, seq: SeqNo) -> bool {
+    fn is_in_keyframe(&mut self, seq: SeqNo) -> bool {
         (self.history.get(seq)).is_some_and(|stored| stored.packet.frame.kind == FrameKind::Key)
     }
 
-    pub(super) fn on_arrived(&mut self, seq: SeqNo) {
-        if let Some(stored) = self.history.get(seq) {
-            stored.state = State::Settled;
+    pub(super) fn on_verdict(&mut self, verdict: Verdict, transport: &Transport, cx: &Context) {
+        let Verdict { seq, id, fate, .. } = verdict;
+        match fate {
+            Fate::Arrived(_) => {
+                (self.history.get(seq).into_iter()).for_each(|it| it.state = State::Settled)
+            }
+            _ if !self.acts_on_acks(transport, cx) => {}
+            Fate::Lost => self.on_missing(seq, id, cx),
+            // A stranger may leave packets out of its reports, but then it sends NACKs.
+            _ => {
+                if (cx.peer.is_some() && !self.policy.mirrors(cx)) || self.is_in_keyframe(seq) {
+                    self.on_missing(seq, id, cx);
+                }
+            }
         }
     }
 
@@ -78,13 +128,18 @@ impl Repairs {
     }
 
     /// A NACK that left before the last resend could arrive is ignored.
-    pub(super) fn on_nack(&mut self, now: Timestamp, wire: u16, rtt: TimeDelta) {
-        let seq = self.history.unwrap(wire);
-        if let Some(stored) = self.history.get(seq)
-            && matches!(stored.state, State::Sent(_))
-            && stored.resent.is_none_or(|at| now - at >= rtt)
-        {
-            self.mark_missing(seq);
+    pub(super) fn on_nack(&mut self, now: Timestamp, lost: &[u16], cx: &Context) {
+        if self.policy.repair == Repair::None {
+            return;
+        }
+        for &wire in lost {
+            let seq = self.history.unwrap(wire);
+            if let Some(stored) = self.history.get(seq)
+                && matches!(stored.state, State::Sent(_))
+                && stored.resent.is_none_or(|at| now - at >= cx.rtt.or_guess())
+            {
+                self.mark_missing(seq);
+            }
         }
     }
 
@@ -140,19 +195,22 @@ impl Repairs {
         };
         let limit = if seq < self.keyframe {
             SHOWABLE_AGE
-        } else if cx.mirrors() && stored.packet.frame.kind != FrameKind::Key && seq < latest_from {
-            cx.mirror_patience()
+        } else if self.policy.mirrors(cx)
+            && stored.packet.frame.kind != FrameKind::Key
+            && seq < latest_from
+        {
+            self.policy.mirror_patience(cx)
         } else {
             MAX_REPAIR_AGE
         };
-        let resends = cx.config.repair != crate::Repair::None;
+        let resends = self.policy.repair != Repair::None;
         resends && seq >= self.useless_before && now - stored.first_sent <= limit
     }
 
     fn abandon(&mut self, seq: SeqNo, cx: &Context) {
         self.abandoned += 1;
         let stored = self.history.get(seq);
-        let concealed = cx.mirrors() && stored.is_some();
+        let concealed = self.policy.mirrors(cx) && stored.is_some();
         self.reference_lost |= !concealed && seq >= self.keyframe.max(self.useless_before);
         let Some(stored) = stored else { return };
         stored.state = State::Settled;
@@ -164,7 +222,7 @@ impl Repairs {
     }
 
     /// Leaves what is missing of delta frames to mirrored concealment.
-    pub(super) fn leave_to_concealment(&mut self, cx: &Context) {
+    fn leave_to_concealment(&mut self, cx: &Context) {
         let mut missing = std::mem::take(&mut self.missing);
         missing.retain(|&seq| match self.history.get(seq) {
             Some(stored) if stored.state == State::Missing => {
@@ -179,9 +237,26 @@ impl Repairs {
         self.missing = missing;
     }
 
-    /// What was left to mirrored concealment since the last call.
-    pub(super) fn take_losses(&mut self) -> Vec<LostUnit> {
-        std::mem::take(&mut self.losses)
+    pub(super) fn on_decoder_report(&mut self, report: Bytes, cx: &Context) {
+        if self.policy.mirrors(cx) {
+            self.decoder_reports.push(report);
+        }
+    }
+
+    /// What was left to mirrored concealment since the last call, and the far decoder's reports.
+    pub(super) fn take_for_encoder(
+        &mut self,
+        planner: &Planner,
+        cx: &Context,
+    ) -> (Vec<LostUnit>, Vec<Bytes>) {
+        if !self.policy.mirrors(cx) {
+            return Default::default();
+        }
+        if !planner.resends() {
+            self.leave_to_concealment(cx);
+        }
+        let reports = std::iter::from_fn(|| self.decoder_reports.pop()).collect();
+        (std::mem::take(&mut self.losses), reports)
     }
 
     /// Stops repairing the packets before `seq`: a keyframe will follow them.

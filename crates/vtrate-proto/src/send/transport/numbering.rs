@@ -2,21 +2,10 @@
 
 use std::collections::VecDeque;
 
+use vtrate_control::PacketId;
 use vtrate_units::SeqNo;
 
-use crate::control::PacketId;
-
-/// The sequences that outgoing packets are numbered in.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Lane {
-    Video,
-    Rtx,
-    Audio,
-    /// Transport-wide numbers, which video packets carry as well as their own.
-    Transport,
-}
-
-/// The latest packet to carry each recent number of one lane.
+/// The latest packet to carry each recent number of one sequence.
 #[derive(Debug, Default)]
 pub(super) struct Numbering {
     first: SeqNo,

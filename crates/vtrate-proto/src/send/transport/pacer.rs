@@ -2,10 +2,10 @@
 
 use std::collections::VecDeque;
 
+use vtrate_control::{Decision, PacketId, Probe};
 use vtrate_units::{Bitrate, DataSize, TimeDelta, Timestamp, millis};
 
-use crate::RateLimits;
-use crate::control::{Decision, PacketId, Probe};
+use crate::config::RateLimits;
 
 /// Further probes are ignored while this many wait.
 const MAX_PROBES: usize = 4;
@@ -15,7 +15,7 @@ const CATCH_UP: TimeDelta = millis(3);
 const PADDING_MEMORY: TimeDelta = millis(500);
 
 #[derive(Debug)]
-pub(super) struct Pacer {
+pub(in crate::send) struct Pacer {
     rate: Bitrate,
     /// The next packet may leave once `owed` has been paced out from `since` on.
     since: Timestamp,
@@ -59,13 +59,13 @@ impl Pacer {
         self.padding_rate = Bitrate::ZERO;
     }
 
-    pub(super) fn rate(&self) -> Bitrate {
+    pub(in crate::send) fn rate(&self) -> Bitrate {
         let rate = self.probes.front().map_or(self.rate, |probe| probe.rate);
         rate.clamp(RateLimits::LOWEST, RateLimits::HIGHEST * 4.0)
     }
 
     /// When waiting video may leave. A probe keeps its spacing.
-    pub(super) fn video_due(&self) -> Timestamp {
+    pub(in crate::send) fn video_due(&self) -> Timestamp {
         let ready = self.ready_at();
         let joins_batch = self.probes.is_empty() && ready - self.since <= self.batch_window;
         if joins_batch { self.since } else { ready }
@@ -76,7 +76,7 @@ impl Pacer {
     }
 
     /// When to send padding, if nothing else is waiting by then.
-    pub(super) fn padding_due(&self) -> Option<Timestamp> {
+    pub(in crate::send) fn padding_due(&self) -> Option<Timestamp> {
         if !self.probes.is_empty() {
             return Some(self.ready_at());
         }
@@ -89,7 +89,7 @@ impl Pacer {
     }
 
     /// Notes whether a packet has to wait for the pacer.
-    pub(super) fn set_backlogged(&mut self, waiting: bool) {
+    pub(in crate::send) fn set_backlogged(&mut self, waiting: bool) {
         self.backlogged = waiting || !self.probes.is_empty();
     }
 

@@ -2,11 +2,12 @@
 
 use std::collections::VecDeque;
 
-use vtrate_rtcp::Fate as Reported;
-use vtrate_units::{DataSize, SeqNo, TimeDelta, Timestamp, secs};
+use vtrate_control::{Fate, PacketId, PacketKind, PacketResult, SentPacket};
+use vtrate_rtcp::{Fate as Reported, PacketReport, SeqSpace};
+use vtrate_units::{DataSize, SeqNo, Ssrc, TimeDelta, Timestamp, secs};
 
-use super::numbering::{Lane, Numbering};
-use crate::control::{Fate, PacketId, PacketResult, SentPacket};
+use super::draft::{Numbers, Role};
+use super::numbering::Numbering;
 use crate::rtt::{Reordering, Rtt};
 
 /// Half the range of a sequence number. When full, the oldest packet is forgotten.
@@ -16,24 +17,14 @@ const MAX_AGE: TimeDelta = secs(10);
 /// A lost one is kept this long, in case it was only late.
 const LOST_AGE: TimeDelta = secs(2);
 
-/// How a packet is named on the wire.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Numbers {
-    pub(super) lane: Lane,
-    pub(super) seq: SeqNo,
-    pub(super) transport: Option<SeqNo>,
-    /// The packet of the video stream that it is or repeats.
-    pub(super) carries: Option<SeqNo>,
-}
-
 /// News about one sending of a video packet.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Verdict {
-    pub(super) seq: SeqNo,
-    pub(super) id: PacketId,
-    pub(super) fate: Fate,
+pub(in crate::send) struct Verdict {
+    pub(in crate::send) seq: SeqNo,
+    pub(in crate::send) id: PacketId,
+    pub(in crate::send) fate: Fate,
     /// Whether it corrects an earlier verdict.
-    pub(super) late: bool,
+    pub(in crate::send) late: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -63,34 +54,36 @@ impl Entry {
 
     /// A resend on the media SSRC. Reports cannot tell it from the packet that it repeats.
     fn is_ambiguous(&self) -> bool {
-        self.sent.kind == crate::PacketKind::Repair && self.numbers.lane == Lane::Video
+        self.sent.kind == PacketKind::Repair && self.numbers.role == Role::Video
     }
 }
 
 #[derive(Debug, Default)]
-pub(super) struct Flight {
+pub(super) struct SentPackets {
     entries: VecDeque<Entry>,
     /// The id of the first entry, and how many entries from there are known to be settled.
     first: u64,
     settled: usize,
-    lanes: [Numbering; 4],
+    /// For each role, the SSRC that it last sent with.
+    streams: [(Option<Ssrc>, Numbering); Role::COUNT],
+    twcc: Numbering,
     size: DataSize,
     /// The latest packet to be sent of those that arrived, with its arrival on the peer's clock.
     newest: Option<(PacketId, Timestamp)>,
     reordering: Reordering,
     loss_due: Option<Timestamp>,
     /// For the controller, not yet in order.
-    pub(super) results: Vec<PacketResult>,
+    results: Vec<PacketResult>,
     /// For the repairs.
-    pub(super) verdicts: Vec<Verdict>,
+    verdicts: VecDeque<Verdict>,
 }
 
-impl Flight {
+impl SentPackets {
     pub(super) fn next_id(&self) -> PacketId {
         PacketId(self.first + self.entries.len() as u64)
     }
 
-    pub(super) fn size(&self) -> DataSize {
+    pub(super) fn in_flight(&self) -> DataSize {
         self.size
     }
 
@@ -100,8 +93,8 @@ impl Flight {
     }
 
     /// The video packets that await feedback, oldest first.
-    pub(super) fn open_video(&self) -> impl DoubleEndedIterator<Item = (SeqNo, &SentPacket)> {
-        (self.open()).filter_map(|entry| Some((entry.numbers.carries?, &entry.sent)))
+    pub(super) fn open_video(&self) -> impl DoubleEndedIterator<Item = (SeqNo, PacketId)> {
+        (self.open()).filter_map(|entry| Some((entry.numbers.carries?, entry.sent.id)))
     }
 
     fn open(&self) -> impl DoubleEndedIterator<Item = &Entry> {
@@ -110,9 +103,13 @@ impl Flight {
 
     pub(super) fn on_sent(&mut self, sent: SentPacket, numbers: Numbers) {
         self.forget_old(sent.at);
-        self.lanes[numbers.lane as usize].record(numbers.seq, sent.id);
-        if let Some(seq) = numbers.transport {
-            self.lanes[Lane::Transport as usize].record(seq, sent.id);
+        let (ssrc, numbering) = &mut self.streams[numbers.role as usize];
+        if ssrc.replace(numbers.ssrc) != Some(numbers.ssrc) {
+            *numbering = Numbering::default();
+        }
+        numbering.record(numbers.seq, sent.id);
+        if let Some(seq) = numbers.twcc {
+            self.twcc.record(seq, sent.id);
         }
         self.size += sent.size;
         self.entries.push_back(Entry {
@@ -142,7 +139,8 @@ impl Flight {
         }
         if self.first != before {
             let first = PacketId(self.first);
-            (self.lanes.iter_mut()).for_each(|lane| lane.forget_before(first));
+            (self.streams.iter_mut()).for_each(|(_, numbering)| numbering.forget_before(first));
+            self.twcc.forget_before(first);
         }
     }
 
@@ -151,12 +149,15 @@ impl Flight {
     pub(super) fn on_report(
         &mut self,
         now: Timestamp,
-        (lane, seq): (Lane, u16),
-        reported: Reported,
+        report: PacketReport,
     ) -> Option<(Timestamp, Timestamp)> {
-        let id = self.lanes[lane as usize].mention(seq)?;
+        let numbering = match report.space {
+            SeqSpace::Transport => &mut self.twcc,
+            SeqSpace::Stream(ssrc) => &mut self.streams.iter_mut().find(|it| it.0 == Some(ssrc))?.1,
+        };
+        let id = numbering.mention(report.seq)?;
         let entry = (self.entries).get_mut(id.0.checked_sub(self.first)? as usize)?;
-        let arrival = match (reported, entry.state) {
+        let arrival = match (report.fate, entry.state) {
             (Reported::Lost, State::Flying) => {
                 entry.state = State::Missing;
                 return None;
@@ -174,7 +175,7 @@ impl Flight {
         }
         if let Some(seq) = entry.numbers.carries {
             let fate = Fate::Arrived(arrival.unwrap_or_default());
-            (self.verdicts).push(Verdict {
+            self.verdicts.push_back(Verdict {
                 seq,
                 id,
                 fate,
@@ -192,6 +193,21 @@ impl Flight {
         let arrival = arrival?;
         self.newest = self.newest.max(Some((id, arrival)));
         Some((sent.at, arrival))
+    }
+
+    pub(super) fn next_verdict(&mut self) -> Option<Verdict> {
+        self.verdicts.pop_front()
+    }
+
+    /// Gives the new fates to `controller` in order. Losses wait for a report with an arrival.
+    pub(super) fn hand_over(&mut self, controller: impl FnOnce(&[PacketResult])) {
+        if (self.results.iter()).any(|result| matches!(result.fate, Fate::Arrived(_))) {
+            self.results.sort_unstable_by_key(|result| result.sent.id);
+            controller(&self.results);
+            self.results.clear();
+        } else {
+            self.results.retain(|result| result.fate == Fate::Lost);
+        }
     }
 
     /// When [`Self::find_losses`] next has something to find.
@@ -221,13 +237,13 @@ impl Flight {
                 *due = (since + allowance).min(*due);
                 continue;
             }
-            let (sent, fate) = (entry.sent, silent_fate(entry, &self.lanes));
+            let (sent, fate) = (entry.sent, silent_fate(entry, &self.streams));
             entry.state = State::Closed;
             self.size -= sent.size;
             self.results.push(PacketResult::new(sent, fate));
             if let Some(seq) = entry.numbers.carries {
                 let (id, late) = (sent.id, false);
-                self.verdicts.push(Verdict {
+                self.verdicts.push_back(Verdict {
                     seq,
                     id,
                     fate,
@@ -242,15 +258,16 @@ impl Flight {
 }
 
 /// The fate of an overtaken packet that no report has as arrived.
-fn silent_fate(entry: &Entry, lanes: &[Numbering; 4]) -> Fate {
-    let by_stream = lanes[Lane::Video as usize].mentioned.is_some();
+fn silent_fate(entry: &Entry, streams: &[(Option<Ssrc>, Numbering)]) -> Fate {
+    let mentioned = |role: Role| streams[role as usize].1.mentioned;
+    let by_stream = mentioned(Role::Video).is_some();
     // RFC 8888 stops at the last packet that arrived on each stream, so a lost tail goes unmentioned.
     // An unmentioned packet in the middle was in a report that got lost.
-    let lost = match lanes[entry.numbers.lane as usize].mentioned {
+    let lost = match mentioned(entry.numbers.role) {
         _ if entry.is_ambiguous() => by_stream,
         _ if entry.state == State::Missing => true,
         Some(highest) => entry.numbers.seq > highest,
-        None => by_stream && entry.numbers.lane == Lane::Rtx,
+        None => by_stream && entry.numbers.role == Role::Rtx,
     };
     if lost { Fate::Lost } else { Fate::Unknown }
 }

@@ -3,10 +3,13 @@
 use vtrate_units::{ClockRate, RtpTime, SeqNo, TimeDelta, Timestamp, millis};
 
 use super::assembly::{Assembly, Frame, Progress};
-use super::playout::{Playout, video_time};
+use super::prospect::Prospect;
+use crate::bounds::MAX_REPAIR_AGE;
 use crate::context::Context;
-use crate::send::MAX_REPAIR_AGE;
-use crate::{DropCause, FrameKind, Integrity, LossHandling};
+use crate::event::DropCause;
+use crate::frame::{FrameKind, Integrity};
+use crate::receive::playout::{Playout, video_time};
+use crate::repair_policy::RepairPolicy;
 
 /// After this many attempts, 20% loss leaves one packet in two million missing.
 const REPAIR_ROUNDS: f64 = 9.0;
@@ -14,17 +17,6 @@ const REPAIR_ROUNDS: f64 = 9.0;
 const LEAST_PATIENCE: TimeDelta = millis(600);
 /// A hole of more video and more packets than this is an outage: too much to conceal.
 const OUTAGE: (TimeDelta, usize) = (millis(400), 8);
-
-/// Whether missing packets can be expected again.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Prospect {
-    None,
-    /// They are asked for, but the peer has never answered.
-    Doubtful,
-    /// Only those of keyframes.
-    Keyframes,
-    Good,
-}
 
 /// Whether the decoder has what the next delta frame refers to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,6 +41,7 @@ pub(super) struct Buffer<'a> {
     pub(super) assembly: &'a Assembly,
     pub(super) playout: &'a Playout,
     pub(super) chain: Chain,
+    pub(super) policy: RepairPolicy,
     pub(super) prospect: Prospect,
     pub(super) reordering: TimeDelta,
     pub(super) cx: &'a Context,
@@ -97,11 +90,12 @@ impl Buffer<'_> {
         } else {
             next_began
         }?;
-        let mirrored =
-            self.cx.mirrors() && self.chain != Chain::Broken && head.kind != FrameKind::Key;
+        let mirrored = self.policy.mirrors(self.cx)
+            && self.chain != Chain::Broken
+            && head.kind != FrameKind::Key;
         let patience = match self.prospect {
             Prospect::None => return Some(ended + self.reordering),
-            Prospect::Keyframes if mirrored => return Some(ended + self.reordering),
+            Prospect::UnaskedKeyframes if mirrored => return Some(ended + self.reordering),
             // The sender may skip captures to finish a frame, so only the next frame shows that it is done.
             _ if mirrored => {
                 let moved_on = if head.progress == Progress::Complete {
@@ -109,10 +103,10 @@ impl Buffer<'_> {
                 } else {
                     next_began
                 };
-                return Some(moved_on? + self.cx.mirror_patience());
+                return Some(moved_on? + self.policy.mirror_patience(self.cx));
             }
             Prospect::Doubtful => self.cx.repair_round() * 2.0,
-            Prospect::Keyframes | Prospect::Good => {
+            Prospect::Unasked | Prospect::UnaskedKeyframes | Prospect::OnNack => {
                 (self.cx.repair_round() * REPAIR_ROUNDS).max(LEAST_PATIENCE)
             }
         };
@@ -126,7 +120,7 @@ impl Buffer<'_> {
 
     /// What to do once no more packets are waited for.
     fn without_the_rest(&self, head: &Frame) -> Action {
-        let conceals = self.cx.on_loss() != LossHandling::Freeze;
+        let conceals = self.policy.conceals(self.cx);
         let integrity = match head.progress {
             Progress::Complete => Integrity::Whole,
             _ => Integrity::Damaged,

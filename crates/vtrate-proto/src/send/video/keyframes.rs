@@ -1,6 +1,8 @@
-//! When the encoder is asked for a keyframe.
+//! What the far decoder can refer to, and so when the encoder is asked for a keyframe.
 
 use vtrate_units::{TimeDelta, Timestamp, millis};
+
+use crate::frame::FrameKind;
 
 /// At most two keyframes a second. An encoder that ignores the request is asked again after this.
 const SPACING: TimeDelta = millis(500);
@@ -25,6 +27,8 @@ pub(super) struct Keyframes {
     /// When the last one was sent, and why.
     last: Option<(Timestamp, Need)>,
     fir_number: Option<u8>,
+    pub(super) sent: u64,
+    pub(super) requests: u64,
 }
 
 impl Keyframes {
@@ -34,12 +38,15 @@ impl Keyframes {
             asked: None,
             last: None,
             fir_number: None,
+            sent: 0,
+            requests: 0,
         }
     }
 
     /// Takes a PLI. One that crossed a keyframe on the way is ignored, and a volley of them is
     /// answered twice at most.
     pub(super) fn on_request(&mut self, now: Timestamp, rtt: TimeDelta) {
+        self.requests += 1;
         let need = match self.last {
             Some((sent, _)) if now - sent >= SPACING => Need::Requested,
             Some((sent, why)) if now - sent < rtt || why == Need::Deferred => Need::None,
@@ -61,13 +68,18 @@ impl Keyframes {
         self.need = Need::Broken;
     }
 
-    pub(super) fn is_broken(&self) -> bool {
-        self.need == Need::Broken
+    /// Whether the peer will have what a new frame of `kind` refers to.
+    pub(super) fn can_decode(&self, kind: FrameKind) -> bool {
+        kind == FrameKind::Key || self.need != Need::Broken
     }
 
-    pub(super) fn is_due(&self, now: Timestamp) -> bool {
+    /// `None` while only a keyframe would help, and it is too soon for one.
+    pub(super) fn next_kind(&self, now: Timestamp) -> Option<FrameKind> {
         let latest = self.asked.max(self.last.map(|(sent, _)| sent));
-        self.need != Need::None && latest.is_none_or(|at| now - at >= SPACING)
+        if self.need != Need::None && latest.is_none_or(|at| now - at >= SPACING) {
+            return Some(FrameKind::Key);
+        }
+        Some(FrameKind::Delta).filter(|kind| self.can_decode(*kind))
     }
 
     pub(super) fn on_asked(&mut self, now: Timestamp) {
@@ -75,6 +87,7 @@ impl Keyframes {
     }
 
     pub(super) fn on_sent(&mut self, now: Timestamp) {
+        self.sent += 1;
         self.last = Some((now, std::mem::replace(&mut self.need, Need::None)));
     }
 }

@@ -2,13 +2,12 @@
 
 use std::collections::VecDeque;
 
-use vtrate_units::{DataSize, SeqNo, TimeDelta, Timestamp, millis};
+use vtrate_control::PacketId;
+use vtrate_units::{DataSize, SeqNo, Timestamp};
 
 use super::queue::VideoPacket;
-use crate::control::PacketId;
+use crate::bounds::MAX_REPAIR_AGE;
 
-/// A receiver waits no longer than this for a repair, so nothing is kept longer.
-pub(crate) const MAX_REPAIR_AGE: TimeDelta = millis(1500);
 /// When full, the oldest packet goes.
 const MAX_PACKETS: usize = 16_384;
 
@@ -29,7 +28,7 @@ pub(super) enum State {
 pub(super) struct Stored {
     pub(super) packet: VideoPacket,
     /// A resend on the media SSRC must not differ by a bit, or SRTP would reuse its key stream.
-    pub(super) transport: Option<SeqNo>,
+    pub(super) twcc: Option<SeqNo>,
     pub(super) first_sent: Timestamp,
     pub(super) resent: Option<Timestamp>,
     pub(super) state: State,

@@ -1,0 +1,400 @@
+//! The peer's video, from a packet's arrival to its frame's playout, and what is asked of its sender.
+
+mod assembly;
+mod gaps;
+mod jitter_buffer;
+mod keyframe_requests;
+mod prospect;
+mod rate_requests;
+mod rating;
+mod release;
+
+use bytes::Buf;
+use vtrate_control::tmmbr::Arrival;
+use vtrate_control::{MediaKind, RateLimits};
+use vtrate_monitor::Monitor;
+use vtrate_rtcp::Packet;
+use vtrate_units::{Bitrate, ClockRate, PayloadType, RtpTime, SeqNo, Ssrc, Timestamp};
+
+use self::assembly::Part;
+use self::gaps::Place;
+use self::jitter_buffer::JitterBuffer;
+use self::keyframe_requests::KeyframeRequests;
+use self::prospect::Prospect;
+use self::rate_requests::RateRequests;
+use super::feedback::{Feedback, Urgency};
+use super::packet::{Incoming, Refusal};
+use super::playout::{PlayoutLimits, video_time};
+use super::source::{Admission, SsrcLatch};
+use crate::config::{Config, Direction};
+use crate::context::Context;
+use crate::event::{DropCause, Event};
+use crate::payload::{PayloadFormat, PayloadInfo};
+use crate::rate_meter::RateMeter;
+use crate::repair_policy::RepairPolicy;
+use crate::stats::ReceivedStats;
+
+pub(crate) struct VideoReceiver {
+    direction: Direction,
+    payload_type: PayloadType,
+    pub(crate) rtx_payload_type: Option<PayloadType>,
+    pub(super) latch: SsrcLatch,
+    rtx_ssrc: Option<Ssrc>,
+    pub(super) buffer: JitterBuffer,
+    pub(crate) rate_requests: RateRequests,
+    keyframe_requests: KeyframeRequests,
+    monitor: Box<Monitor>,
+    rate: RateMeter,
+    stats: ReceivedStats,
+}
+
+impl VideoReceiver {
+    pub(super) fn new(own: Ssrc, config: &Config) -> Self {
+        Self {
+            direction: config.video.direction,
+            payload_type: config.video.payload_type.receive,
+            rtx_payload_type: config.video.rtx.map(|types| types.receive),
+            latch: SsrcLatch::default(),
+            rtx_ssrc: None,
+            buffer: JitterBuffer::new(PlayoutLimits::new(config), RepairPolicy::new(config)),
+            rate_requests: RateRequests::new(own, config.receive_limits, config.limits),
+            keyframe_requests: KeyframeRequests::default(),
+            monitor: rating::monitor(),
+            rate: RateMeter::default(),
+            stats: ReceivedStats::default(),
+        }
+    }
+
+    /// A hold forgets the frames held and the rate found, and asks the peer to pause.
+    pub(crate) fn set_direction(
+        &mut self,
+        now: Timestamp,
+        direction: Direction,
+        feedback: &Feedback,
+        cx: &mut Context,
+    ) {
+        if std::mem::replace(&mut self.direction, direction).receives() != direction.receives() {
+            self.rate_requests.forget_estimate();
+            (self.buffer).clear(now, DropCause::Incomplete, &mut self.stats, cx);
+            self.request_rate(now, feedback, cx);
+        }
+    }
+
+    pub(crate) fn set_limits(
+        &mut self,
+        now: Timestamp,
+        limits: RateLimits,
+        feedback: &Feedback,
+        cx: &Context,
+    ) {
+        self.rate_requests.set_limits(limits);
+        self.request_rate(now, feedback, cx);
+    }
+
+    pub(crate) fn request_keyframe(&mut self, now: Timestamp) {
+        self.buffer.spoil(now);
+    }
+
+    pub(crate) fn mirrors(&self, cx: &Context) -> bool {
+        self.buffer.policy.mirrors(cx)
+    }
+
+    pub(super) fn takes(&self, number: PayloadType) -> bool {
+        self.direction.receives()
+            && (number == self.payload_type || Some(number) == self.rtx_payload_type)
+    }
+
+    pub(super) fn on_packet(
+        &mut self,
+        packet: Incoming,
+        format: &dyn PayloadFormat,
+        feedback: &mut Feedback,
+        cx: &mut Context,
+    ) -> Result<(), Refusal> {
+        match packet.header.payload_type == self.payload_type {
+            true => self.on_media(packet, format, feedback, cx),
+            false => self.on_rtx(packet, format, feedback, cx),
+        }
+    }
+
+    fn on_media(
+        &mut self,
+        packet: Incoming,
+        format: &dyn PayloadFormat,
+        feedback: &mut Feedback,
+        cx: &mut Context,
+    ) -> Result<(), Refusal> {
+        let Incoming { at, header, .. } = packet;
+        let info = inspect(&packet.payload, format)?;
+        let seq = match self.latch.admit(at, &header, ClockRate::VIDEO) {
+            Admission::Known(seq) => seq,
+            Admission::Stray => return Err(Refusal::Stray),
+            Admission::Begins(seq, replaced) => {
+                if let Some(replaced) = replaced {
+                    self.forget(at, replaced, feedback, cx);
+                }
+                self.begin(at, header.ssrc, cx);
+                seq
+            }
+        };
+        let source = self.latch.source.as_mut().ok_or(Refusal::Stray)?;
+        let rtp_time = source.time(at, header.timestamp);
+        if !source.note(at, seq, rtp_time) {
+            self.stats.duplicates += 1;
+            self.acknowledge(&packet, Place::Unwanted, feedback, cx);
+            return Ok(());
+        }
+        let place = self.file(&packet, (seq, rtp_time, info), feedback, cx);
+
+        // A resend on the media SSRC looks like a late packet, but takes a round trip.
+        let resent = matches!(place, Place::Fills(gap)
+            if self.prospect(feedback, cx) != Prospect::None
+                && self.rtx_ssrc.is_none()
+                && at - gap.asked.unwrap_or(gap.since) >= cx.rtt.or_guess() * 0.75);
+        if let (Place::Fills(gap), false) = (place, resent) {
+            self.buffer.reordering.on_late(at - gap.since);
+        }
+        if let Some(source) = self.latch.source.as_mut().filter(|_| !resent) {
+            match info {
+                Some(_) => source.reception.on_packet(at, seq, header.timestamp),
+                None => source.reception.count(seq),
+            }
+        }
+        let headers = rating::headers(&packet, header.seq, info);
+        if resent {
+            self.on_repaired(headers);
+        } else {
+            self.monitor.push(headers);
+        }
+        let original = (info.is_some() && !resent).then_some((seq, rtp_time));
+        self.measure(&packet, original, feedback, cx);
+        Ok(())
+    }
+
+    /// RFC 4588. A packet too short for the original number is padding.
+    fn on_rtx(
+        &mut self,
+        mut packet: Incoming,
+        format: &dyn PayloadFormat,
+        feedback: &mut Feedback,
+        cx: &mut Context,
+    ) -> Result<(), Refusal> {
+        let Incoming { at, header, .. } = packet;
+        let original = packet.payload.try_get_u16().ok();
+        let Some(source) = self.latch.source.as_ref() else {
+            // A sender that has had no feedback sends only padding until it gets some.
+            if original.is_none() {
+                self.acknowledge(&packet, Place::Next, feedback, cx);
+                return Ok(());
+            }
+            return Err(Refusal::Stray);
+        };
+        let seq = original.map(|wire| source.place(at, wire).ok_or(Refusal::Stray));
+        let (seq, rtp_time) = (seq.transpose()?, source.time(at, header.timestamp));
+        if header.ssrc == source.ssrc {
+            return Err(Refusal::Stray);
+        }
+        let info = seq.map(|_| inspect(&packet.payload, format)).transpose()?;
+        if let Some(earlier) = (self.rtx_ssrc.replace(header.ssrc)).filter(|it| *it != header.ssrc)
+        {
+            feedback.forget_stream(earlier);
+        }
+        match seq.zip(info) {
+            None => self.acknowledge(&packet, Place::Next, feedback, cx),
+            Some((seq, info)) => match self.file(&packet, (seq, rtp_time, info), feedback, cx) {
+                Place::Unwanted => self.stats.duplicates += 1,
+                _ => self.on_repaired(rating::headers(&packet, seq.wire(), info)),
+            },
+        }
+        self.measure(&packet, None, feedback, cx);
+        Ok(())
+    }
+
+    /// Drops all that is known of a source that another has replaced.
+    fn forget(&mut self, now: Timestamp, ssrc: Ssrc, feedback: &mut Feedback, cx: &mut Context) {
+        (self.buffer).clear(now, DropCause::Incomplete, &mut self.stats, cx);
+        for stream in self.rtx_ssrc.take().into_iter().chain([ssrc]) {
+            feedback.forget_stream(stream);
+        }
+        feedback.forget_twcc();
+        self.rate_requests.restart();
+        self.keyframe_requests = KeyframeRequests::default();
+        self.monitor = rating::monitor();
+    }
+
+    fn begin(&mut self, now: Timestamp, ssrc: Ssrc, cx: &mut Context) {
+        tracing::debug!(%ssrc, "the peer's video has begun");
+        self.buffer = JitterBuffer::new(self.buffer.playout.limits, self.buffer.policy);
+        // The first keyframe may be just behind, out of order or resent.
+        self.buffer.spoil(now + cx.repair_round());
+        cx.events.push(Event::PeerJoined(ssrc));
+    }
+
+    /// Puts a packet in the jitter buffer and acknowledges it.
+    fn file(
+        &mut self,
+        packet: &Incoming,
+        (seq, rtp_time, info): (SeqNo, RtpTime, Option<PayloadInfo>),
+        feedback: &mut Feedback,
+        cx: &mut Context,
+    ) -> Place {
+        let part = info.map(|info| Part {
+            seq,
+            rtp_time,
+            marker: packet.header.marker,
+            info,
+            payload: packet.payload.clone(),
+        });
+        let place = (self.buffer).insert(packet.at, (seq, part), &mut self.stats, cx);
+        self.acknowledge(packet, place, feedback, cx);
+        place
+    }
+
+    fn acknowledge(
+        &mut self,
+        packet: &Incoming,
+        place: Place,
+        feedback: &mut Feedback,
+        cx: &Context,
+    ) {
+        let urgency = match place {
+            Place::Next | Place::Unwanted if !packet.header.marker => Urgency::Usual,
+            _ => Urgency::Prompt,
+        };
+        self.stats.video.add(packet.size);
+        self.rate.add(packet.at, packet.size);
+        feedback.record(packet, MediaKind::Video, urgency, cx);
+    }
+
+    fn on_repaired(&mut self, headers: vtrate_monitor::Packet) {
+        self.stats.repaired += 1;
+        self.buffer.reordering.on_lost();
+        self.monitor.push_repair(headers);
+    }
+
+    /// Shows a packet to the rate requests. Only an `original` says anything about the queue.
+    fn measure(
+        &mut self,
+        packet: &Incoming,
+        original: Option<(SeqNo, RtpTime)>,
+        feedback: &Feedback,
+        cx: &Context,
+    ) {
+        let Incoming { at, size, .. } = *packet;
+        let arrival = || match original {
+            Some((seq, rtp_time)) => {
+                let captured = video_time(rtp_time);
+                Arrival::media(
+                    at,
+                    size,
+                    seq,
+                    captured,
+                    self.buffer.playout.time(captured, at),
+                )
+            }
+            None => Arrival::other(at, size),
+        };
+        self.rate_requests.on_packet(arrival, feedback, cx);
+        self.request_rate(at, feedback, cx);
+    }
+
+    fn request_rate(&mut self, now: Timestamp, feedback: &Feedback, cx: &Context) {
+        if let Some(source) = &self.latch.source {
+            (self.rate_requests).update(now, source.ssrc, self.direction, feedback, cx);
+        }
+    }
+
+    fn prospect(&self, feedback: &Feedback, cx: &Context) -> Prospect {
+        Prospect::new(self.buffer.policy.repair, self.stats.repaired, feedback, cx)
+    }
+
+    pub(crate) fn playout_due(&self) -> Option<Timestamp> {
+        self.buffer.due()
+    }
+
+    pub(super) fn play_out(
+        &mut self,
+        now: Timestamp,
+        format: &mut dyn PayloadFormat,
+        feedback: &Feedback,
+        cx: &mut Context,
+    ) {
+        let prospect = self.prospect(feedback, cx);
+        (self.buffer).play_out(now, prospect, format, &mut self.stats, cx);
+    }
+
+    pub(super) fn requests_due(&self, feedback: &Feedback, cx: &Context) -> Option<Timestamp> {
+        self.latch.source.as_ref().filter(|it| !it.has_left())?;
+        let rate = self.rate_requests.due();
+        if !self.direction.receives() {
+            return rate;
+        }
+        let nack = (self.buffer.nack_due()).filter(|_| self.prospect(feedback, cx).needs_nacks());
+        let keyframe =
+            (self.buffer.wants_keyframe()).and_then(|it| self.keyframe_requests.due(it, cx));
+        [rate, nack, keyframe].into_iter().flatten().min()
+    }
+
+    pub(super) fn take_requests(
+        &mut self,
+        now: Timestamp,
+        feedback: &Feedback,
+        cx: &mut Context,
+    ) -> Vec<Packet> {
+        let mut packets = Vec::new();
+        let is_due = self
+            .requests_due(feedback, cx)
+            .is_some_and(|due| due <= now);
+        let Some(source) = self.latch.source.as_ref().filter(|_| is_due) else {
+            return packets;
+        };
+        let (sender, media) = (self.rate_requests.own, source.ssrc);
+        if let Some((packet, rate)) = self.rate_requests.poll(now, media, cx) {
+            packets.push(packet);
+            // A request that was replaced before it could leave is not told.
+            if self.stats.requested.replace(rate) != Some(rate) {
+                tracing::debug!(%rate, "asking the peer for a rate");
+                cx.events.push(Event::RateRequested(rate));
+            }
+        }
+        if !self.direction.receives() {
+            return packets;
+        }
+        if self.prospect(feedback, cx).needs_nacks() {
+            let lost = self.buffer.take_nacks(now, cx);
+            packets.extend((!lost.is_empty()).then_some(Packet::Nack {
+                sender,
+                media,
+                lost,
+            }));
+        }
+        if let Some(wanted) = self.buffer.wants_keyframe()
+            && let Some(packet) = (self.keyframe_requests).poll(now, wanted, (sender, media), cx)
+        {
+            self.stats.keyframe_requests += 1;
+            packets.push(packet);
+        }
+        packets
+    }
+
+    pub(super) fn rate(&self, now: Timestamp) -> Bitrate {
+        self.rate.get(now)
+    }
+
+    pub(super) fn stats(&self) -> ReceivedStats {
+        let source = self.latch.source.as_ref();
+        ReceivedStats {
+            lost: self.latch.lost(),
+            jitter: source.map(|it| it.reception.jitter()).unwrap_or_default(),
+            playout_delay: self.buffer.playout.delay(),
+            quality: self.monitor.summary(),
+            ..self.stats.clone()
+        }
+    }
+}
+
+/// `None` for padding.
+fn inspect(payload: &[u8], format: &dyn PayloadFormat) -> Result<Option<PayloadInfo>, Refusal> {
+    let info = (!payload.is_empty()).then(|| format.inspect(payload));
+    info.transpose().map_err(|_| Refusal::Malformed)
+}

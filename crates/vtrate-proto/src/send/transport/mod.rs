@@ -1,0 +1,236 @@
+//! What all outgoing streams share: one rate, one pacer, and one record of the packets sent.
+
+mod acks;
+mod draft;
+mod numbering;
+mod pacer;
+mod rate;
+mod sent_packets;
+
+use vtrate_control::{MediaKind, Observation, PacketId, PacketKind, SenderState, SentPacket};
+use vtrate_rtcp::Packet;
+use vtrate_units::{Bitrate, DataSize, SeqNo, Share, TimeDelta, Timestamp};
+
+use self::acks::Acks;
+pub(super) use self::draft::{Draft, Numbers, Role};
+use self::pacer::Pacer;
+use self::rate::RateControl;
+pub(super) use self::rate::{Activity, Demand};
+use self::sent_packets::SentPackets;
+pub(super) use self::sent_packets::Verdict;
+use crate::config::{Config, Feature};
+use crate::context::{Context, FeedbackFormat};
+use crate::event::Transmit;
+use crate::rate_meter::RateMeter;
+use crate::rtp;
+use crate::stats::{RepairStats, SentStats};
+
+pub(crate) struct Transport {
+    pub(crate) rate: RateControl,
+    pub(super) pacer: Pacer,
+    packets: SentPackets,
+    acks: Acks,
+    next_twcc_seq: SeqNo,
+    audio_rate: RateMeter,
+    rtcp_rate: RateMeter,
+    /// Only the counts of packets. Those of frames are the streams'.
+    traffic: SentStats,
+}
+
+impl Transport {
+    pub(super) fn new(now: Timestamp, config: &Config) -> Self {
+        let rate = RateControl::new(now, config);
+        Self {
+            pacer: Pacer::new(now, rate.decision().pacing, config.batch_window),
+            rate,
+            packets: SentPackets::default(),
+            acks: Acks::default(),
+            next_twcc_seq: SeqNo(1),
+            audio_rate: RateMeter::default(),
+            rtcp_rate: RateMeter::default(),
+            traffic: SentStats::default(),
+        }
+    }
+
+    pub(super) fn decide(&mut self, now: Timestamp, demand: Demand, cx: &mut Context) {
+        let mut state = SenderState::new(demand.frame_interval);
+        (state.queued, state.queue_delay) = (demand.queued, demand.queue_delay);
+        (state.in_flight, state.oldest_in_flight) =
+            (self.packets.in_flight(), self.packets.oldest());
+        (state.rtt, state.audio_rate) = (cx.rtt.get(), self.audio_rate.get(now));
+        self.rate.decide(now, &state, demand, &mut cx.events);
+        self.pacer.follow(self.rate.decision());
+        if demand.activity != Activity::Running {
+            self.pacer.stop_filling();
+        }
+    }
+
+    /// What the target leaves for video and its repairs.
+    pub(super) fn video_rate(&self, now: Timestamp) -> Bitrate {
+        self.less_other_traffic(now, self.rate.decision().target)
+    }
+
+    /// The same of the app's minimum.
+    pub(super) fn min_video_rate(&self, now: Timestamp) -> Bitrate {
+        self.less_other_traffic(now, self.rate.limits().min())
+    }
+
+    /// Audio takes what it needs. RTCP takes at most a quarter of the rest, so that feedback on a
+    /// fast incoming stream cannot stop a slow outgoing one.
+    fn less_other_traffic(&self, now: Timestamp, rate: Bitrate) -> Bitrate {
+        let rest = rate - self.audio_rate.get(now);
+        rest - self.rtcp_rate.get(now).min(rest / 4.0)
+    }
+
+    /// The id that the next packet gets.
+    pub(super) fn next_id(&self) -> PacketId {
+        self.packets.next_id()
+    }
+
+    /// The next transport-wide sequence number, if they are in use.
+    pub(super) fn number(&mut self, cx: &Context) -> Option<SeqNo> {
+        let seq = self.next_twcc_seq;
+        uses_twcc(cx).then(|| std::mem::replace(&mut self.next_twcc_seq, seq + 1))
+    }
+
+    /// Writes a packet and books it everywhere.
+    pub(super) fn send(&mut self, now: Timestamp, draft: Draft<'_>, cx: &Context) -> Transmit {
+        let (kind, media) = (draft.kind, draft.numbers.role.media());
+        let (data, size) = draft.write(self.pacer.probe_rest(), cx);
+        let traffic = match (media, kind) {
+            (MediaKind::Audio, _) => &mut self.traffic.audio,
+            (_, PacketKind::Repair) => &mut self.traffic.repairs,
+            (_, PacketKind::Padding) => &mut self.traffic.padding,
+            _ => &mut self.traffic.video,
+        };
+        traffic.add(size);
+        if media == MediaKind::Audio {
+            self.audio_rate.add(now, size);
+        }
+
+        let id = self.next_id();
+        let (burst, probe) = self.pacer.on_sent(now, id, size);
+        let mut sent = SentPacket::new(id, now, size).in_burst(burst);
+        (sent.media, sent.kind, sent.probe) = (media, kind, probe);
+        self.packets.on_sent(sent, draft.numbers);
+        self.acks.on_sent(now);
+        self.rate.observe(now, &Observation::Sent(sent));
+        Transmit { data, media, kind }
+    }
+
+    /// Returns the datagram's size on the link.
+    pub(crate) fn on_rtcp_sent(
+        &mut self,
+        now: Timestamp,
+        sent: &Transmit,
+        cx: &Context,
+    ) -> DataSize {
+        self.rtcp_rate
+            .add(now, cx.overhead.cost(sent.data.len(), 0));
+        let size = cx.overhead.cost(0, sent.data.len());
+        match sent.kind {
+            PacketKind::Feedback => self.traffic.feedback.add(size),
+            _ => self.traffic.reports.add(size),
+        }
+        size
+    }
+
+    /// Whether the peer has sent per-packet feedback.
+    pub(super) fn is_acknowledged(&self) -> bool {
+        self.acks.format().is_some()
+    }
+
+    /// The recent packet error rate.
+    pub(super) fn error_rate(&self) -> Share {
+        self.acks.error_rate()
+    }
+
+    pub(crate) fn on_peer_restarted(&mut self, now: Timestamp) {
+        self.acks = Acks::default();
+        self.rate.observe(now, &Observation::PeerRestarted);
+    }
+
+    /// Takes an RFC 8888 or TWCC report, and returns whether it counts.
+    pub(super) fn read_feedback(
+        &mut self,
+        now: Timestamp,
+        report: &Packet,
+        cx: &mut Context,
+    ) -> bool {
+        let format = match report {
+            Packet::Ccfb(_) => FeedbackFormat::Ccfb,
+            _ => FeedbackFormat::Twcc,
+        };
+        if self.acks.ignores(now, format) {
+            return false;
+        }
+        if self.acks.format().is_some_and(|earlier| earlier != format) {
+            self.on_peer_restarted(now);
+        }
+        if let Some(rtt) = self.acks.read(now, (report, format), &mut self.packets) {
+            cx.rtt.update(rtt);
+        }
+        true
+    }
+
+    /// Passes on the fates that have become known.
+    pub(super) fn tell_controller(&mut self, now: Timestamp) {
+        (self.packets).hand_over(|results| self.rate.observe(now, &Observation::Feedback(results)));
+    }
+
+    pub(crate) fn loss_due(&self) -> Option<Timestamp> {
+        self.packets.loss_due()
+    }
+
+    pub(super) fn find_losses(&mut self, now: Timestamp, cx: &Context) {
+        self.packets.find_losses(now, &cx.rtt);
+    }
+
+    pub(super) fn next_verdict(&mut self, cx: &Context) -> Option<Verdict> {
+        (self.packets.next_verdict()).inspect(|verdict| self.acks.count(verdict, &cx.rtt))
+    }
+
+    /// When the last packets sent should long have been acknowledged. No later packet shows that
+    /// a tail is lost.
+    pub(super) fn tail_loss_due(&self, cx: &Context) -> Option<Timestamp> {
+        match self.packets.in_flight() {
+            DataSize::ZERO => None,
+            _ => self.acks.tail_loss_due(cx),
+        }
+    }
+
+    /// The video packets that count as missing once that time has come, newest first. A tail of
+    /// more than `short` is more likely held up than lost, so only its last packet counts, and the
+    /// answer to that resend tells about the rest.
+    pub(super) fn take_lost_tail(
+        &mut self,
+        short: TimeDelta,
+    ) -> impl Iterator<Item = (SeqNo, PacketId)> {
+        let count = match self.acks.on_tail_loss().zip(self.packets.oldest()) {
+            Some((last, first)) if last - first <= short => usize::MAX,
+            Some(_) => 1,
+            None => 0,
+        };
+        self.packets.open_video().rev().take(count)
+    }
+
+    pub(super) fn stats(&self) -> (SentStats, RepairStats) {
+        let (video, repairs) = (self.traffic.video.size, self.traffic.repairs.size);
+        let repair = RepairStats {
+            error_rate: self.error_rate(),
+            share: Share::new(repairs / (video + repairs)),
+            ..RepairStats::default()
+        };
+        (self.traffic.clone(), repair)
+    }
+}
+
+fn uses_twcc(cx: &Context) -> bool {
+    cx.has(Feature::TransportCc) && !cx.both_know_ccfb()
+}
+
+/// What a video packet costs beyond its payload.
+pub(super) fn header_cost(cx: &Context) -> DataSize {
+    let extension = usize::from(uses_twcc(cx)) * rtp::TWCC_EXTENSION;
+    cx.overhead.cost(rtp::HEADER + extension, 0)
+}

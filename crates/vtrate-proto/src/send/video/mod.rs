@@ -1,0 +1,385 @@
+//! The outgoing video, from a capture's budget to the fate of its last packet.
+
+mod budget;
+mod cadence;
+mod history;
+mod keyframes;
+mod packetizer;
+mod peer_limits;
+mod queue;
+mod repair;
+mod streams;
+
+use bytes::Bytes;
+use vtrate_control::{Capture, Fate};
+use vtrate_retransmit::Grant;
+use vtrate_rtcp::Packet;
+use vtrate_units::{Bitrate, RtpTime, TimeDelta, Timestamp, secs};
+
+use self::budget::{Budget, Wanted};
+use self::cadence::Cadence;
+use self::keyframes::Keyframes;
+use self::packetizer::Packetizer;
+use self::peer_limits::PeerLimits;
+use self::queue::{FrameId, FrameTag, Queue};
+use self::repair::Repairs;
+use self::streams::VideoStreams;
+use super::transport::{Activity, Demand, Transport, Verdict};
+use crate::announce::Resends;
+use crate::config::{Config, Direction, Repair};
+use crate::context::Context;
+use crate::event::{DropCause, Event, SendError, Transmit};
+use crate::frame::{EncodedFrame, FrameBudget, FrameKind};
+use crate::hint::HintTracker;
+use crate::payload::PayloadFormat;
+use crate::repair_policy::RepairPolicy;
+use crate::stats::{RepairStats, SentStats};
+
+/// A capture is skipped while the queue needs more than this many intervals to leave.
+const MOST_QUEUED: f64 = 2.0;
+/// Frames that have not begun to leave after this long are dropped.
+const MAX_QUEUE_AGE: TimeDelta = secs(1);
+/// A tail that took no more than this many frame intervals to send is resent whole.
+const SHORT_TAIL: f64 = 2.0;
+
+#[derive(Debug, Default)]
+struct FrameCounts {
+    sent: u64,
+    skipped: u64,
+    dropped: u64,
+}
+
+pub(crate) struct VideoSender {
+    pub(crate) direction: Direction,
+    pub(crate) streams: VideoStreams,
+    pub(crate) peer_limits: PeerLimits,
+    pub(super) cadence: Cadence,
+    budget: Budget,
+    hints: HintTracker,
+    keyframes: Keyframes,
+    packetizer: Packetizer,
+    queue: Queue,
+    repairs: Repairs,
+    frames: FrameCounts,
+}
+
+impl VideoSender {
+    pub(super) fn new(now: Timestamp, config: &Config, random: &mut fastrand::Rng) -> Self {
+        let (video, streams) = (&config.video, VideoStreams::new(&config.video, random));
+        Self {
+            direction: video.direction,
+            peer_limits: PeerLimits::new(streams.media.ssrc, video.frame_rate),
+            streams,
+            cadence: Cadence::new(video.frame_rate.interval()),
+            budget: Budget::new(now, config.repair_thresholds),
+            hints: HintTracker::new(config.limits.start()),
+            keyframes: Keyframes::new(),
+            packetizer: Packetizer::new(config),
+            queue: Queue::default(),
+            repairs: Repairs::new(RepairPolicy::new(config)),
+            frames: FrameCounts::default(),
+        }
+    }
+
+    /// Closes the books at the old rate, and says what the next decision must know.
+    pub(super) fn demand(&mut self, now: Timestamp, transport: &Transport, cx: &Context) -> Demand {
+        self.budget.credit_until(now, transport.video_rate(now));
+        let peer_limit = self.peer_limits.lowest(now, cx);
+        Demand {
+            activity: if self.is_paused(peer_limit) {
+                Activity::Paused
+            } else if self.frames.sent > 0 && !self.cadence.is_running(now) {
+                Activity::Idle
+            } else {
+                Activity::Running
+            },
+            peer_limit,
+            frame_interval: self.cadence.interval(),
+            queued: self.queue.size(),
+            queue_delay: self.queue.age(now),
+        }
+    }
+
+    fn is_paused(&self, peer_limit: Option<Bitrate>) -> bool {
+        !self.direction.sends() || peer_limit == Some(Bitrate::ZERO)
+    }
+
+    pub(super) fn frame_budget(
+        &mut self,
+        now: Timestamp,
+        transport: &Transport,
+        cx: &mut Context,
+    ) -> Option<FrameBudget> {
+        let planned = self.plan(now, transport, cx);
+        let budget = planned.map(|(grant, kind)| self.describe(grant, kind, transport, cx));
+        self.frames.skipped += u64::from(budget.is_none());
+        self.pay_for_repairs(now, transport, cx);
+        budget
+    }
+
+    fn plan(
+        &mut self,
+        now: Timestamp,
+        transport: &Transport,
+        cx: &mut Context,
+    ) -> Option<(Grant, FrameKind)> {
+        let (interval, rate) = (self.cadence.interval(), transport.video_rate(now));
+        self.budget.credit_until(now + interval, rate);
+        if self.is_paused(transport.rate.peer_limit()) {
+            return None;
+        }
+        if let Some(hint) = self.hints.update(now, rate) {
+            cx.events.push(Event::FormatHint(hint));
+        }
+        // A mirrored frame's repairs have a short time, so they take the whole interval if they need
+        // it. Others can share it with a smaller frame.
+        let before_paying = self.repairs.residual(self.streams.media.next_seq());
+        self.pay_for_repairs(now, transport, cx);
+        self.budget.residual = match self.policy().mirrors(cx) {
+            true => before_paying,
+            false => self.repairs.residual(self.streams.media.next_seq()),
+        };
+
+        let rate = self.budget.earn(now, transport)?;
+        let kind = self.keyframes.next_kind(now)?;
+        if transport.rate.decision().capture == Capture::Skip
+            || self.queue.size() / transport.pacer.rate() > interval * MOST_QUEUED
+        {
+            return None;
+        }
+        let wanted = Wanted {
+            kind,
+            rate,
+            interval,
+        };
+        let grant = self.budget.grant(wanted, &self.repairs, transport, cx)?;
+        if kind == FrameKind::Key {
+            self.keyframes.on_asked(now);
+        }
+        Some((grant, kind))
+    }
+
+    fn describe(
+        &mut self,
+        grant: Grant,
+        kind: FrameKind,
+        transport: &Transport,
+        cx: &Context,
+    ) -> FrameBudget {
+        let size = self.packetizer.less_headers(grant.source, transport, cx);
+        let (losses, reports) = self.repairs.take_for_encoder(&self.budget.planner, cx);
+        FrameBudget {
+            size,
+            rate: size / (self.cadence.interval() * f64::from(grant.intervals)),
+            kind,
+            max_slice: self.packetizer.max_slice(cx),
+            hint: self.hints.hint(),
+            losses,
+            reports,
+        }
+    }
+
+    pub(crate) fn send(
+        &mut self,
+        now: Timestamp,
+        frame: EncodedFrame,
+        format: &mut dyn PayloadFormat,
+        transport: &Transport,
+        cx: &mut Context,
+    ) -> Result<RtpTime, SendError> {
+        let EncodedFrame {
+            data,
+            kind,
+            captured,
+        } = frame;
+        self.cadence.on_frame(now);
+        let (packets, rtp_time) = (self.packetizer.cut(&data, format, transport, cx))
+            .and_then(|packets| Ok((packets, self.streams.media.stamp(captured)?)))
+            .inspect_err(|_| self.keyframes.on_broken())?;
+        if let Some(cause) = self.refusal(now, kind, packets, transport) {
+            self.keyframes.on_broken();
+            self.frames.dropped += 1;
+            cx.events.push(Event::FrameDropped { rtp_time, cause });
+            return Ok(rtp_time);
+        }
+        let id = FrameId(self.frames.sent);
+        self.frames.sent += 1;
+        if kind == FrameKind::Key {
+            self.keyframes.on_sent(now);
+        }
+        let frame = FrameTag {
+            id,
+            rtp_time,
+            captured,
+            kind,
+        };
+        for packet in self.packetizer.packets(frame, cx) {
+            self.budget.planner.spend(packet.size);
+            self.queue.push(now, packet);
+        }
+        Ok(rtp_time)
+    }
+
+    fn refusal(
+        &mut self,
+        now: Timestamp,
+        kind: FrameKind,
+        packets: usize,
+        transport: &Transport,
+    ) -> Option<DropCause> {
+        let overdrawn = self.budget.is_overdrawn(now, transport);
+        if self.is_paused(transport.rate.peer_limit()) {
+            Some(DropCause::NotSending)
+        } else if !self.keyframes.can_decode(kind) {
+            Some(DropCause::MissingReference)
+        } else {
+            (overdrawn || !self.queue.has_room_for(packets)).then_some(DropCause::SendQueueFull)
+        }
+    }
+
+    pub(super) fn drop_stale_frames(&mut self, now: Timestamp, cx: &mut Context) {
+        if self.queue.age(now) > MAX_QUEUE_AGE && self.drop_waiting(DropCause::SendQueueFull, cx) {
+            self.keyframes.on_broken();
+        }
+    }
+
+    /// Returns whether any frame was waiting.
+    fn drop_waiting(&mut self, cause: DropCause, cx: &mut Context) -> bool {
+        let dropped = self.queue.drop_waiting_frames(|rtp_time| {
+            self.frames.dropped += 1;
+            cx.events.push(Event::FrameDropped { rtp_time, cause });
+        });
+        self.budget.planner.refund(dropped);
+        !dropped.is_zero()
+    }
+
+    pub(super) fn has_packets(&self, transport: &Transport) -> bool {
+        !self.queue.is_empty() || self.may_resend(transport)
+    }
+
+    fn may_resend(&self, transport: &Transport) -> bool {
+        self.repairs.any_paid() && transport.rate.decision().capture == Capture::Encode
+    }
+
+    pub(super) fn transmit_due(&self, transport: &Transport) -> Option<Timestamp> {
+        match self.has_packets(transport) {
+            true => Some(transport.pacer.video_due()),
+            false => (self.repairs.latest_frame()).and(transport.pacer.padding_due()),
+        }
+    }
+
+    /// Repairs go first, then new frames, then padding.
+    pub(super) fn next_packet(
+        &mut self,
+        now: Timestamp,
+        transport: &mut Transport,
+        cx: &Context,
+    ) -> Option<Transmit> {
+        if self.may_resend(transport)
+            && let Some(packet) = self.repairs.resend(now, transport.next_id(), cx)
+        {
+            return Some(self.streams.resend(now, packet, transport, cx));
+        }
+        if let Some(packet) = self.queue.pop() {
+            return Some((self.streams).send(now, packet, &mut self.repairs, transport, cx));
+        }
+        transport.pacer.padding_due().filter(|due| *due <= now)?;
+        let frame = self.repairs.latest_frame()?;
+        Some((self.streams).pad(now, frame, &mut self.repairs, transport, cx))
+    }
+
+    /// Takes what an RTCP packet asks of the video, if anything.
+    pub(crate) fn on_rtcp(&mut self, now: Timestamp, packet: &Packet, cx: &Context) {
+        let (own, rtt) = (self.streams.media.ssrc, cx.rtt.get().unwrap_or_default());
+        match packet {
+            Packet::Nack { media, lost, .. } if *media == own => {
+                self.repairs.on_nack(now, lost, cx)
+            }
+            Packet::Pli { media, .. } if *media == own => self.keyframes.on_request(now, rtt),
+            Packet::Fir { requests, .. } => {
+                if let Some((_, number)) = requests.iter().find(|(stream, _)| *stream == own) {
+                    self.keyframes.on_fir(now, rtt, *number);
+                }
+            }
+            _ => {}
+        }
+        self.peer_limits.on_rtcp(now, packet);
+    }
+
+    pub(crate) fn on_decoder_report(&mut self, report: Bytes, cx: &Context) {
+        self.repairs.on_decoder_report(report, cx);
+    }
+
+    pub(super) fn on_verdict(&mut self, verdict: Verdict, transport: &Transport, cx: &Context) {
+        // It holds the parameter sets, and this peer has no way to ask for them.
+        if !matches!(verdict.fate, Fate::Arrived(_))
+            && self.repairs.opens_keyframe(verdict.seq)
+            && !(self.repairs.acts_on_acks(transport, cx) || cx.has_keyframe_requests())
+        {
+            self.keyframes.on_broken();
+        }
+        self.repairs.on_verdict(verdict, transport, cx);
+    }
+
+    /// Whether nothing is about to follow the packets sent, and their loss would be acted on.
+    pub(super) fn watches_tail(&self, transport: &Transport, cx: &Context) -> bool {
+        self.queue.is_empty() && self.repairs.acts_on_acks(transport, cx)
+    }
+
+    pub(super) fn on_tail_loss(&mut self, transport: &mut Transport, cx: &Context) {
+        for (seq, id) in transport.take_lost_tail(self.cadence.interval() * SHORT_TAIL) {
+            self.repairs.on_missing(seq, id, cx);
+        }
+    }
+
+    pub(super) fn pay_for_repairs(
+        &mut self,
+        now: Timestamp,
+        transport: &Transport,
+        cx: &mut Context,
+    ) {
+        let too_dear = self.budget.pay_for(now, &mut self.repairs, transport, cx);
+        // With no acknowledgements, it is for the receiver to ask for the keyframe.
+        if (self.repairs.take_reference_lost() || too_dear) && self.repairs.follows_acks(transport)
+        {
+            if !self.queue.holds_keyframe() {
+                self.drop_waiting(DropCause::MissingReference, cx);
+                self.keyframes.on_broken();
+            }
+            self.repairs.write_off(self.streams.media.next_seq());
+        }
+    }
+
+    pub(crate) fn repair_due(&self) -> Option<Timestamp> {
+        self.budget.repair_due
+    }
+
+    pub(crate) fn policy(&self) -> RepairPolicy {
+        self.repairs.policy
+    }
+
+    /// What makes this end resend, as the peer is told.
+    pub(crate) fn resends(&self) -> Resends {
+        match self.policy().repair {
+            Repair::None => Resends::Never,
+            Repair::Nack => Resends::OnNack,
+            _ if !self.budget.planner.resends() => Resends::UnacknowledgedKeyframes,
+            Repair::Adaptive | Repair::Adaptive012 => Resends::Unacknowledged,
+        }
+    }
+
+    pub(super) fn queue_delay(&self, now: Timestamp) -> TimeDelta {
+        self.queue.age(now)
+    }
+
+    pub(super) fn add_stats(&self, sent: &mut SentStats, repair: &mut RepairStats) {
+        sent.frames = self.frames.sent;
+        sent.frames_skipped = self.frames.skipped;
+        sent.frames_dropped = self.frames.dropped;
+        sent.keyframes = self.keyframes.sent;
+        sent.keyframe_requests = self.keyframes.requests;
+        repair.scheme = self.budget.planner.scheme();
+        repair.residual_error_rate = self.budget.residual;
+        repair.abandoned = self.repairs.abandoned;
+    }
+}

@@ -1,0 +1,71 @@
+//! The most that the peer wants of the video, from its TMMBRs and REMBs.
+
+use vtrate_rtcp::{BoundingSet, Packet};
+use vtrate_units::{Bitrate, FrameRate, Ssrc, Timestamp, secs};
+
+use crate::context::Context;
+use crate::rtp;
+
+pub(crate) struct PeerLimits {
+    stream: Ssrc,
+    frame_rate: FrameRate,
+    tmmbr: BoundingSet,
+    /// The latest REMB, and when it came.
+    remb: Option<(Bitrate, Timestamp)>,
+}
+
+impl PeerLimits {
+    pub(super) fn new(stream: Ssrc, frame_rate: FrameRate) -> Self {
+        Self {
+            stream,
+            frame_rate,
+            tmmbr: BoundingSet::new(stream),
+            remb: None,
+        }
+    }
+
+    /// Takes every RTCP packet, since any of them shows that a limit's owner is still there.
+    pub(super) fn on_rtcp(&mut self, now: Timestamp, packet: &Packet) {
+        if let Some(sender) = packet.sender() {
+            self.tmmbr.on_heard(now, sender);
+        }
+        match packet {
+            Packet::Tmmbr { sender, limits } => _ = self.tmmbr.on_request(now, *sender, limits),
+            Packet::Remb { rate, streams, .. } if streams.contains(&self.stream) => {
+                self.remb = Some((*rate, now));
+            }
+            Packet::Bye(sources) => sources.iter().for_each(|ssrc| _ = self.tmmbr.on_bye(*ssrc)),
+            _ => {}
+        }
+    }
+
+    /// Lifts the limits of a peer that has left or restarted.
+    pub(in crate::send) fn forget(&mut self, peer: Ssrc) {
+        self.tmmbr.on_bye(peer);
+        self.remb = None;
+    }
+
+    /// The lowest limit that has not expired, counted with this end's headers.
+    pub(super) fn lowest(&mut self, now: Timestamp, cx: &Context) -> Option<Bitrate> {
+        self.tmmbr.expire(now);
+        (self.remb).take_if(|(_, heard)| now - *heard >= BoundingSet::OWNER_TIMEOUT);
+        let overhead = cx.overhead.cost(rtp::HEADER, 0);
+        // The packet rate is that of the limit itself, so that the result does not follow our own.
+        let tmmbr = self.tmmbr.ceiling(0.0, overhead).and_then(|rate| {
+            let full_packets = rate * secs(1) / (cx.max_packet + overhead);
+            (self.tmmbr).ceiling(full_packets + self.frame_rate.per_second() / 2.0, overhead)
+        });
+        tmmbr
+            .into_iter()
+            .chain(self.remb.map(|(rate, _)| rate))
+            .min()
+    }
+
+    pub(crate) fn owes_tmmbn(&self) -> bool {
+        self.tmmbr.must_notify()
+    }
+
+    pub(crate) fn take_tmmbn(&mut self) -> Option<Packet> {
+        self.tmmbr.take_notification()
+    }
+}

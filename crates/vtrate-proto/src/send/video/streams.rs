@@ -1,0 +1,145 @@
+//! The video's SSRCs, and how media, resends and padding travel on them.
+
+use bytes::Bytes;
+use vtrate_control::PacketKind;
+use vtrate_units::{ClockRate, DataSize, PayloadType, SeqNo, Ssrc, Timestamp, bytes};
+
+use super::history::{State, Stored};
+use super::queue::{FrameTag, VideoPacket};
+use super::repair::Repairs;
+use crate::config::VideoConfig;
+use crate::context::Context;
+use crate::event::Transmit;
+use crate::payload::Payload;
+use crate::rtp::MAX_PADDING;
+use crate::send::stream::RtpStream;
+use crate::send::transport::{Draft, Numbers, Role, Transport, header_cost};
+
+pub(crate) struct VideoStreams {
+    pub(in crate::send) media: RtpStream,
+    payload_type: PayloadType,
+    rtx: RtpStream,
+    rtx_payload_type: Option<PayloadType>,
+}
+
+impl VideoStreams {
+    pub(super) fn new(config: &VideoConfig, random: &mut fastrand::Rng) -> Self {
+        Self {
+            media: RtpStream::new(config.ssrc, ClockRate::VIDEO, random),
+            payload_type: config.payload_type.send,
+            rtx: RtpStream::new(config.rtx_ssrc, ClockRate::VIDEO, random),
+            rtx_payload_type: config.rtx.map(|types| types.send),
+        }
+    }
+
+    /// Those that the peer knows of.
+    pub(crate) fn ssrcs(&self, now: Timestamp) -> Vec<Ssrc> {
+        let rtx = self.rtx.is_sending(now).then_some(self.rtx.ssrc);
+        [self.media.ssrc].into_iter().chain(rtx).collect()
+    }
+
+    /// Sends a packet for the first time, and leaves it with `repairs`.
+    pub(super) fn send(
+        &mut self,
+        now: Timestamp,
+        packet: VideoPacket,
+        repairs: &mut Repairs,
+        transport: &mut Transport,
+        cx: &Context,
+    ) -> Transmit {
+        let size = packet.payload.size();
+        let seq = self.media.number(now, Role::Video, size.bytes()).seq;
+        let stored = Stored {
+            packet,
+            twcc: transport.number(cx),
+            first_sent: now,
+            resent: None,
+            state: State::Sent(transport.next_id()),
+        };
+        let kind = match size {
+            DataSize::ZERO => PacketKind::Padding,
+            _ => PacketKind::Media,
+        };
+        let transmit = transport.send(now, self.on_media_ssrc(kind, seq, &stored), cx);
+        repairs.on_first_sent(seq, stored, cx);
+        transmit
+    }
+
+    /// Sends packet `seq` again: as RTX (RFC 4588) if the peer takes that, else unchanged.
+    pub(super) fn resend(
+        &mut self,
+        now: Timestamp,
+        (seq, stored): (SeqNo, &Stored),
+        transport: &mut Transport,
+        cx: &Context,
+    ) -> Transmit {
+        let mut draft = self.on_media_ssrc(PacketKind::Repair, seq, stored);
+        let original = seq.wire().to_be_bytes();
+        if let Some(payload_type) = self.agreed_rtx(cx) {
+            let length = original.len() + stored.packet.payload.size().bytes();
+            draft.numbers = Numbers {
+                twcc: transport.number(cx),
+                carries: Some(seq),
+                ..self.rtx.number(now, Role::Rtx, length)
+            };
+            (draft.payload_type, draft.payload[0]) = (payload_type, &original);
+        }
+        transport.send(now, draft, cx)
+    }
+
+    /// Sends padding with the timestamp of `frame`.
+    pub(super) fn pad(
+        &mut self,
+        now: Timestamp,
+        frame: FrameTag,
+        repairs: &mut Repairs,
+        transport: &mut Transport,
+        cx: &Context,
+    ) -> Transmit {
+        let Some(payload_type) = self.agreed_rtx(cx) else {
+            let packet = VideoPacket {
+                frame,
+                payload: Payload::new(&[], Bytes::new(), 0..0),
+                marker: false,
+                size: header_cost(cx) + bytes(MAX_PADDING.into()),
+            };
+            return self.send(now, packet, repairs, transport, cx);
+        };
+        let draft = Draft {
+            kind: PacketKind::Padding,
+            numbers: Numbers {
+                twcc: transport.number(cx),
+                ..self.rtx.number(now, Role::Rtx, 0)
+            },
+            payload_type,
+            rtp_time: frame.rtp_time,
+            marker: false,
+            payload: [&[]; 3],
+        };
+        transport.send(now, draft, cx)
+    }
+
+    /// The payload type to resend on, if the peer is known to take RTX.
+    fn agreed_rtx(&self, cx: &Context) -> Option<PayloadType> {
+        let announced = cx.peer.and_then(|peer| peer.rtx);
+        (self.rtx_payload_type).filter(|own| cx.is_negotiated() || announced == Some(*own))
+    }
+
+    fn on_media_ssrc<'a>(&self, kind: PacketKind, seq: SeqNo, stored: &'a Stored) -> Draft<'a> {
+        let [header, body] = stored.packet.payload.parts();
+        Draft {
+            kind,
+            numbers: Numbers {
+                role: Role::Video,
+                ssrc: self.media.ssrc,
+                seq,
+                twcc: stored.twcc,
+                carries: Some(seq),
+            },
+            payload_type: self.payload_type,
+            rtp_time: stored.packet.frame.rtp_time,
+            marker: stored.packet.marker,
+            payload: [&[], header, body],
+        }
+    }
+}

@@ -1,0 +1,99 @@
+//! Every timer of an endpoint: its name, when it is due, and what happens then.
+//!
+//! A deadline is worked out from the state that it concerns, so none can be left set by mistake.
+
+use vtrate_units::Timestamp;
+
+use crate::call::Call;
+use crate::rtcp::Reporter;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Timer {
+    /// The next RTP packet may leave.
+    Pacer,
+    /// The rate controller is asked again.
+    RateUpdate,
+    /// An overtaken packet has had its allowance for reordering.
+    LossDetection,
+    /// The last packets sent should long have been acknowledged.
+    TailLoss,
+    /// The budget covers the next resend.
+    RepairBudget,
+    /// A video frame plays, or is given up.
+    VideoPlayout,
+    /// An audio frame plays.
+    AudioPlayout,
+    /// TWCC or RFC 8888 feedback leaves.
+    PacketFeedback,
+    /// A NACK, PLI, FIR, TMMBR, TMMBN, REMB or announcement leaves ahead of the regular report.
+    EarlyRtcp,
+    /// The regular report of the main stream leaves.
+    MainReport,
+    /// That of audio beside video leaves.
+    AudioReport,
+}
+
+impl Timer {
+    const ALL: [Self; 11] = [
+        Self::Pacer,
+        Self::RateUpdate,
+        Self::LossDetection,
+        Self::TailLoss,
+        Self::RepairBudget,
+        Self::VideoPlayout,
+        Self::AudioPlayout,
+        Self::PacketFeedback,
+        Self::EarlyRtcp,
+        Self::MainReport,
+        Self::AudioReport,
+    ];
+
+    /// `None` while it is not running. Inlined, so that [`earliest`] is a row of comparisons.
+    #[inline(always)]
+    fn deadline(self, now: Timestamp, call: &Call, reporter: &Reporter) -> Option<Timestamp> {
+        let Call {
+            sender,
+            receiver,
+            cx,
+            ..
+        } = call;
+        match self {
+            Self::Pacer => sender.transmit_due(now),
+            Self::RateUpdate => sender.rate_update_due(now),
+            Self::LossDetection => sender.transport.loss_due(),
+            Self::TailLoss => sender.tail_loss_due(cx),
+            Self::RepairBudget => sender.video.as_ref()?.repair_due(),
+            Self::VideoPlayout => receiver.video.as_ref()?.playout_due(),
+            Self::AudioPlayout => receiver.audio.as_ref()?.playout_due(),
+            Self::PacketFeedback => receiver.feedback.due(cx),
+            Self::EarlyRtcp => reporter.early_due(now, call),
+            Self::MainReport => Some(reporter.main_report_due()),
+            Self::AudioReport => reporter.audio_report_due(call),
+        }
+    }
+}
+
+/// When the next timer is due. That may be in the past.
+pub(crate) fn earliest(now: Timestamp, call: &Call, reporter: &Reporter) -> Timestamp {
+    let mut earliest = Timestamp::MAX;
+    for timer in Timer::ALL {
+        earliest = (timer.deadline(now, call, reporter)).map_or(earliest, |due| due.min(earliest));
+    }
+    earliest
+}
+
+/// Does what is due, except for sending: the pacer's and the RTCP timers act when the app polls.
+pub(crate) fn expire(now: Timestamp, call: &mut Call, reporter: &Reporter) {
+    let any_due = |timers: [Timer; 2], call: &Call| {
+        let deadlines = timers.map(|timer| timer.deadline(now, call, reporter));
+        deadlines.into_iter().flatten().any(|due| due <= now)
+    };
+    if any_due([Timer::LossDetection, Timer::TailLoss], call) {
+        call.sender.on_loss_timer(now, &mut call.cx);
+    }
+    if any_due([Timer::RateUpdate, Timer::RepairBudget], call) {
+        call.sender.update(now, &mut call.cx);
+    }
+    // The two playout times move with each other and with the round trip, so they are always checked.
+    call.play_out(now);
+}
