@@ -7,7 +7,7 @@ use std::fs::File;
 use std::net::SocketAddr;
 
 use vtrate::units::{FrameRate, Resolution};
-use vtrate::{Config, Direction, Event, Presentation, Session};
+use vtrate::{Config, Direction, Event, Session};
 use vtrate_media::{Codec, Screen};
 
 #[tokio::main(flavor = "current_thread")]
@@ -29,11 +29,8 @@ async fn main() -> Result<(), Box<dyn Error>> {
         match event {
             // Frames come in order, each when it is due.
             Event::Video(frame) => {
-                let decoded = decoder.decode(&frame);
-                if decoded.needs_keyframe {
-                    session.request_keyframe();
-                }
-                if let (Some(picture), Presentation::Show) = (decoded.picture, frame.presentation) {
+                if let Some(picture) = decoder.play(&frame, |it| session.send_decoder_feedback(it))
+                {
                     screen.show(frame.playout, picture)?;
                 }
             }

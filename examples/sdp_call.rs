@@ -11,7 +11,7 @@ use std::io;
 use std::time::Duration;
 
 use vtrate::sdp::Local;
-use vtrate::{Config, Event, Presentation, Session};
+use vtrate::{Config, Event, Session};
 use vtrate_media::{Codec, Decoder, Encoder, Video};
 
 type Outcome = Result<(), Box<dyn Error>>;
@@ -70,12 +70,8 @@ async fn receive(session: &Session, mut decoder: Box<dyn Decoder>) {
     while let Some(event) = session.next_event().await {
         match event {
             Event::Video(frame) => {
-                let decoded = decoder.decode(&frame);
-                if decoded.needs_keyframe {
-                    session.request_keyframe();
-                }
                 // An app would draw the picture here.
-                if let (Some(picture), Presentation::Show) = (decoded.picture, frame.presentation)
+                if let Some(picture) = decoder.play(&frame, |it| session.send_decoder_feedback(it))
                     && window.replace(picture.size()) != Some(picture.size())
                 {
                     eprintln!("the peer's picture is {}", picture.size());

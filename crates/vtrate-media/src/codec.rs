@@ -4,7 +4,9 @@ use std::fmt::Display;
 
 use bytes::Bytes;
 use vtrate_h264::{Picture, PictureError};
-use vtrate_proto::{EncodedFrame, FrameBudget, LossHandling, VideoConfig, VideoFrame};
+use vtrate_proto::{
+    DecoderFeedback, EncodedFrame, FrameBudget, LossHandling, Presentation, VideoConfig, VideoFrame,
+};
 use vtrate_units::Timestamp;
 
 use crate::{builtin, openh264};
@@ -25,6 +27,25 @@ pub trait Encoder: Send {
 pub trait Decoder: Send {
     /// Decodes the next frame. Bad data is no error: it gives no picture, or a concealed one.
     fn decode(&mut self, frame: &VideoFrame) -> Decoded;
+}
+
+impl dyn Decoder + '_ {
+    /// All that a call does with a received frame: decodes it, and gives the picture if that is to
+    /// be shown. `feedback` should pass what it gets to the call's `send_decoder_feedback`.
+    pub fn play(
+        &mut self,
+        frame: &VideoFrame,
+        mut feedback: impl FnMut(DecoderFeedback),
+    ) -> Option<Picture> {
+        let decoded = self.decode(frame);
+        if let Some(report) = decoded.report {
+            feedback(DecoderFeedback::Report(report));
+        }
+        if decoded.needs_keyframe {
+            feedback(DecoderFeedback::NeedsKeyframe);
+        }
+        (decoded.picture).filter(|_| frame.presentation == Presentation::Show)
+    }
 }
 
 /// What came of one frame.
@@ -94,5 +115,52 @@ impl Codec {
             Self::OpenH264 => Ok(Box::new(openh264::Decoder::new()?)),
             Self::Builtin | Self::BuiltinUnmirrored => builtin::decoder(video),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use vtrate_proto::FrameKind;
+    use vtrate_units::RtpTime;
+
+    use super::*;
+
+    impl Decoder for Decoded {
+        fn decode(&mut self, _: &VideoFrame) -> Decoded {
+            self.clone()
+        }
+    }
+
+    fn play(mut result: Decoded, presentation: Presentation) -> (bool, Vec<DecoderFeedback>) {
+        let mut frame = VideoFrame::new(Bytes::new(), FrameKind::Delta, RtpTime(0));
+        frame.presentation = presentation;
+        let (decoder, mut told): (&mut dyn Decoder, _) = (&mut result, Vec::new());
+        (decoder.play(&frame, |it| told.push(it)).is_some(), told)
+    }
+
+    #[test]
+    fn the_peer_hears_of_every_frame_and_only_a_due_one_is_shown() {
+        let picture = crate::Video::Pattern
+            .open()
+            .unwrap()
+            .next_picture()
+            .unwrap();
+        let good = Decoded {
+            picture,
+            ..Decoded::default()
+        };
+        assert_eq!(play(good.clone(), Presentation::Show), (true, vec![]));
+
+        let report = Bytes::from("slices");
+        let damaged = Decoded {
+            report: Some(report.clone()),
+            needs_keyframe: true,
+            ..good
+        };
+        let told = vec![
+            DecoderFeedback::Report(report),
+            DecoderFeedback::NeedsKeyframe,
+        ];
+        assert_eq!(play(damaged, Presentation::DecodeOnly), (false, told));
     }
 }

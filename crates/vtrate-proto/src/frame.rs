@@ -147,6 +147,17 @@ pub enum Presentation {
     DecodeOnly,
 }
 
+/// What a decoder has to tell the peer's encoder.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum DecoderFeedback {
+    /// It cannot go on without a keyframe.
+    #[doc(alias("PLI", "FIR"))]
+    NeedsKeyframe,
+    /// A mirroring decoder's report, of 1 to 256 bytes.
+    Report(Bytes),
+}
+
 /// A received audio frame whose time has come.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]

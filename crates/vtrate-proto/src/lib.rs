@@ -32,7 +32,8 @@ pub use config::{
 pub use endpoint::Endpoint;
 pub use event::{DropCause, Event, MediaKind, PacketKind, SendError, Transmit};
 pub use frame::{
-    AudioFrame, EncodedFrame, FrameBudget, FrameKind, Integrity, LostUnit, Presentation, VideoFrame,
+    AudioFrame, DecoderFeedback, EncodedFrame, FrameBudget, FrameKind, Integrity, LostUnit,
+    Presentation, VideoFrame,
 };
 pub use hint::FormatHint;
 pub use stats::{RateStats, ReceivedStats, RepairStats, SentStats, Stats, Traffic};

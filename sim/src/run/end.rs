@@ -217,17 +217,8 @@ impl End {
 
     fn view(&mut self, world: &mut World<'_>, frame: &VideoFrame) {
         let (now, incoming) = (self.clock.read(world.now), self.way.opposite());
-        let mut picture = None;
-        if let Some(decoder) = &mut self.decoder {
-            let decoded = decoder.decode(frame);
-            if let Some(report) = decoded.report {
-                self.endpoint.send_decoder_report(now, report);
-            }
-            if decoded.needs_keyframe {
-                self.endpoint.request_keyframe(now);
-            }
-            picture = decoded.picture;
-        }
+        let feedback = |feedback| self.endpoint.send_decoder_feedback(now, feedback);
+        let picture = (self.decoder.as_mut()).and_then(|decoder| decoder.play(frame, feedback));
         if frame.presentation != Presentation::Show || (self.decoder.is_some() && picture.is_none())
         {
             return;

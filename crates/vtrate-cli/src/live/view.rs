@@ -3,7 +3,7 @@
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender, TrySendError};
 
 use anyhow::Context;
-use vtrate::{Event, Presentation, Session, VideoFrame};
+use vtrate::{Event, Session, VideoFrame};
 use vtrate_media::{Decoder, Picture};
 use vtrate_units::{FrameRate, Resolution, TimeDelta, millis};
 
@@ -85,17 +85,7 @@ fn decode(
                 return recording.map_or(Ok(()), |out| out.finish(session.now()));
             }
         };
-        let decoded = decoder.decode(&frame);
-        if let Some(report) = decoded.report {
-            session.send_decoder_report(report);
-        }
-        if decoded.needs_keyframe {
-            session.request_keyframe();
-        }
-        if let Some(picture) = decoded
-            .picture
-            .filter(|_| frame.presentation == Presentation::Show)
-        {
+        if let Some(picture) = decoder.play(&frame, |it| session.send_decoder_feedback(it)) {
             on_picture(&frame, &picture);
             if let Some(out) = &mut recording {
                 out.show(&frame, picture)?;

@@ -10,7 +10,7 @@ use crate::call::Call;
 use crate::config::{Config, ConfigError, Direction, Negotiated, RateLimits};
 use crate::control::Controller;
 use crate::event::{Event, MediaKind, SendError, Transmit};
-use crate::frame::{EncodedFrame, FrameBudget};
+use crate::frame::{DecoderFeedback, EncodedFrame, FrameBudget};
 use crate::payload::PayloadFormat;
 use crate::rtcp::{Dispatcher, Reporter};
 use crate::settings::Settings;
@@ -119,6 +119,14 @@ impl Endpoint {
             && (self.call.receiver.video.as_ref()).is_some_and(|video| video.mirrors(&self.call.cx))
         {
             self.call.receiver.feedback.add_decoder_report(now, report);
+        }
+    }
+
+    /// Passes on whatever the decoder has to say.
+    pub fn send_decoder_feedback(&mut self, now: Timestamp, feedback: DecoderFeedback) {
+        match feedback {
+            DecoderFeedback::NeedsKeyframe => self.request_keyframe(now),
+            DecoderFeedback::Report(report) => self.send_decoder_report(now, report),
         }
     }
 

@@ -9,8 +9,8 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use vtrate_proto::{
-    Config, Direction, EncodedFrame, Endpoint, Event, FrameBudget, MediaKind, Negotiated,
-    RateLimits, SendError, Stats,
+    Config, DecoderFeedback, Direction, EncodedFrame, Endpoint, Event, FrameBudget, MediaKind,
+    Negotiated, RateLimits, SendError, Stats,
 };
 use vtrate_units::{RtpTime, Timestamp};
 
@@ -100,6 +100,12 @@ impl Session {
     pub fn send_decoder_report(&self, report: Bytes) {
         self.shared()
             .call(|endpoint, now| endpoint.send_decoder_report(now, report));
+    }
+
+    /// Passes on whatever the decoder has to say.
+    pub fn send_decoder_feedback(&self, feedback: DecoderFeedback) {
+        self.shared()
+            .call(|endpoint, now| endpoint.send_decoder_feedback(now, feedback));
     }
 
     /// Changes the rates that this end sends at, as far as the negotiation allows.

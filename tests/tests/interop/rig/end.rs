@@ -92,11 +92,8 @@ impl End {
         let mut decoder = Codec::OpenH264.decoder(&self.video).unwrap();
         self.on_event(move |event| {
             let Event::Video(frame) = event else { return };
-            let decoded = decoder.decode(&frame);
-            pictures.fetch_add(decoded.picture.is_some().into(), Relaxed);
-            if decoded.needs_keyframe {
-                session.request_keyframe();
-            }
+            let picture = decoder.play(&frame, |it| session.send_decoder_feedback(it));
+            pictures.fetch_add(picture.is_some().into(), Relaxed);
         })
     }
 
