@@ -1,7 +1,5 @@
 //! NAL units: start codes and emulation prevention (Annex B and clause 7.4.1).
 
-use memchr::memmem;
-
 pub(crate) const SLICE: u8 = 1;
 pub(crate) const IDR_SLICE: u8 = 5;
 pub(crate) const SPS: u8 = 7;
@@ -9,13 +7,7 @@ pub(crate) const PPS: u8 = 8;
 
 /// The NAL units of an Annex B byte stream, without their start codes.
 pub fn nal_units(stream: &[u8]) -> impl Iterator<Item = &[u8]> {
-    let mut starts = memmem::find_iter(stream, &[0, 0, 1]).peekable();
-    std::iter::from_fn(move || {
-        let unit = &stream[starts.next()? + 3..*starts.peek().unwrap_or(&stream.len())];
-        let last = unit.iter().rposition(|&byte| byte != 0);
-        Some(&unit[..last.map_or(0, |at| at + 1)])
-    })
-    .filter(|unit| !unit.is_empty())
+    vtrate_annexb::nal_units(stream)
 }
 
 /// Replaces `payload` with `escaped` less its emulation prevention bytes.

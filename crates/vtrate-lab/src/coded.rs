@@ -122,16 +122,5 @@ impl Coded {
 }
 
 fn units(stream: &[u8]) -> Vec<Vec<u8>> {
-    let codes: Vec<_> = (0..stream.len())
-        .filter(|at| stream[*at..].starts_with(&[0, 0, 1]))
-        .collect();
-    let unit = |(code, end): (&usize, usize)| {
-        let unit = &stream[code + 3..end];
-        unit[..=unit.iter().rposition(|byte| *byte != 0).unwrap()].to_vec()
-    };
-    codes
-        .iter()
-        .zip(codes.iter().copied().skip(1).chain([stream.len()]))
-        .map(unit)
-        .collect()
+    vtrate_annexb::nal_units(stream).map(Vec::from).collect()
 }

@@ -1,6 +1,6 @@
 //! Plumbing for tests and benchmarks: streams, captures and screen recordings whose truth is known.
 //!
-//! Nothing here shares code with what it checks. Every failure is a panic.
+//! It shares no code with what it checks, except for finding start codes. Every failure is a panic.
 
 pub mod capture;
 mod clip;

@@ -40,10 +40,7 @@ impl<R: Read> Pieces<R> {
             if read == 0 {
                 return Ok(Some(std::mem::take(&mut self.rest)).filter(|last| !last.is_empty()));
             }
-            if let Some(at) = self.rest[searched..]
-                .windows(3)
-                .rposition(|code| code == [0, 0, 1])
-            {
+            if let Some(at) = vtrate_annexb::last_start_code(&self.rest[searched..]) {
                 let next = self.rest.split_off(searched + at);
                 return Ok(Some(std::mem::replace(&mut self.rest, next)));
             }

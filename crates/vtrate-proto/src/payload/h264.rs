@@ -138,21 +138,12 @@ impl PayloadFormat for H264 {
 
 /// Splits an Annex B access unit at its start codes.
 fn nal_units(frame: &[u8]) -> Result<Vec<&[u8]>, PayloadError> {
-    static START: std::sync::LazyLock<memchr::memmem::Finder> =
-        std::sync::LazyLock::new(|| memchr::memmem::Finder::new(&START_CODE[1..]));
-    let mut starts = START.find_iter(frame).peekable();
-    if (starts.peek()).is_none_or(|first| frame[..*first].iter().any(|byte| *byte != 0)) {
+    if !vtrate_annexb::begins_with_start_code(frame) {
         return Err(PayloadError::new(
             "H.264 must be in Annex B form, with a start code first",
         ));
     }
-    let mut units = Vec::new();
-    while let Some(start) = starts.next() {
-        let unit = &frame[start + 3..starts.peek().copied().unwrap_or(frame.len())];
-        if let Some(last) = unit.iter().rposition(|byte| *byte != 0) {
-            units.push(&unit[..=last]);
-        }
-    }
+    let units = Vec::from_iter(vtrate_annexb::nal_units(frame));
     if units.is_empty() || !units.iter().all(|unit| is_plain(unit[0])) {
         return Err(PayloadError::new(
             "H.264 must hold NAL units, all of types 1 to 23",
