@@ -30,4 +30,6 @@ pub enum ConfigError {
     ReservedPayloadType(PayloadType),
     #[error("payload type {0} is given to both video and its retransmissions")]
     SharedPayloadType(PayloadType),
+    #[error("the keyframe interval {0} is under 500ms")]
+    KeyframeInterval(TimeDelta),
 }

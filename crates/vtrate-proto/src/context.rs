@@ -67,7 +67,7 @@ impl Context {
     }
 
     pub(crate) fn has_keyframe_requests(&self) -> bool {
-        self.has(Feature::Pli) || self.has(Feature::Fir)
+        self.features.has_keyframe_requests()
     }
 
     /// From one attempt to send a packet to the next.

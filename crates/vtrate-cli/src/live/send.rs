@@ -1,18 +1,14 @@
 //! Takes pictures at their frame rate, and encodes and sends those that get a budget.
 
 use tokio::sync::mpsc;
-use vtrate::{Config, Feature, FrameBudget, FrameKind, LossHandling, SendError, Session};
+use vtrate::{Config, FrameKind, SendError, Session};
 use vtrate_media::{Codec, Encoder, HintFollower, Picture, Source, SourceError};
-use vtrate_units::{FrameRate, RtpTime, TimeDelta, Timestamp, secs};
+use vtrate_units::{FrameRate, RtpTime, Timestamp};
 
 use super::Worker;
 
 /// Pictures read ahead, to ride out a slow read. With a camera on stdin the queue stays empty.
 const READ_AHEAD: usize = 3;
-/// For a peer that cannot ask for keyframes: the longest wait after a loss or a late start.
-const KEYFRAME_INTERVAL: TimeDelta = secs(2);
-/// Such a keyframe may take this many budgets; the next frames pay for it.
-const KEYFRAME_BUDGETS: f64 = 5.0;
 
 /// A picture that was taken.
 pub(crate) struct Capture {
@@ -26,8 +22,6 @@ pub(crate) struct Sender {
     pictures: mpsc::Receiver<Result<Picture, SourceError>>,
     rate: FrameRate,
     encoder: HintFollower,
-    /// `Timestamp::MAX` if the peer can ask for one.
-    keyframe_due: Timestamp,
 }
 
 impl Sender {
@@ -42,28 +36,11 @@ impl Sender {
                 .try_for_each(|picture| queue.blocking_send(picture))
                 .is_ok()
         });
-        let asks = [Feature::Pli, Feature::Fir]
-            .iter()
-            .any(|kind| config.features.has(*kind));
-        let keyframe_due = match config.video.on_loss {
-            LossHandling::Freeze if !asks => Timestamp::at(KEYFRAME_INTERVAL),
-            _ => Timestamp::MAX,
-        };
         Ok(Self {
             pictures,
             rate,
             encoder,
-            keyframe_due,
         })
-    }
-
-    fn budget(&mut self, session: &Session, now: Timestamp) -> Option<FrameBudget> {
-        let mut budget = session.frame_budget()?;
-        if now >= self.keyframe_due && budget.kind == FrameKind::Delta {
-            (budget.kind, budget.size) = (FrameKind::Key, budget.size * KEYFRAME_BUDGETS);
-            self.keyframe_due = now + KEYFRAME_INTERVAL;
-        }
-        Some(budget)
     }
 
     /// Sends until the video or the call ends.
@@ -91,7 +68,7 @@ impl Sender {
             let fresh = session.now() < at + self.rate.interval() * 2.0;
             let wanted = self.encoder.takes_capture() && fresh;
             let mut sent = None;
-            if let Some(budget) = wanted.then(|| self.budget(session, at)).flatten() {
+            if let Some(budget) = wanted.then(|| session.frame_budget()).flatten() {
                 let (mut encoder, handle) = (self.encoder, session.clone());
                 let work = Worker::spawn(move || {
                     let frame = encoder.encode(&picture, at, &budget)?;

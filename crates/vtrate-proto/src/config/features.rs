@@ -70,6 +70,10 @@ impl Features {
         self.0 & 1 << feature as u32 != 0
     }
 
+    pub(crate) const fn has_keyframe_requests(self) -> bool {
+        self.has(Feature::Pli) || self.has(Feature::Fir)
+    }
+
     /// The features in the set.
     pub fn iter(self) -> impl Iterator<Item = Feature> {
         Feature::LIST

@@ -1,6 +1,8 @@
 //! The settings of the video and the audio stream.
 
-use vtrate_units::{ClockRate, DataSize, FrameRate, PayloadType, Ssrc, bytes};
+use vtrate_units::{
+    ClockRate, DataSize, FrameRate, PayloadType, Ssrc, TimeDelta, bytes, millis, secs,
+};
 
 use super::{ConfigError, ExtensionId};
 
@@ -30,6 +32,11 @@ pub struct VideoConfig {
     /// Asks the encoder for slices of at most this size, and sends each in a packet of its own.
     /// `None` lets a slice fill a packet.
     pub slice_size: Option<DataSize>,
+    /// The time between keyframes towards a peer that has neither PLI nor FIR, such as a player,
+    /// while [`Self::on_loss`] is `Freeze`. It is the longest wait after a loss or a late start:
+    /// at least 500 ms, and by default 2 s. `None` leaves them to the encoder.
+    #[doc(alias("GOP", "IDR period"))]
+    pub keyframe_interval: Option<TimeDelta>,
 }
 
 impl Default for VideoConfig {
@@ -45,6 +52,7 @@ impl Default for VideoConfig {
             frame_rate: FrameRate::DEFAULT,
             on_loss: LossHandling::Freeze,
             slice_size: None,
+            keyframe_interval: Some(secs(2)),
         }
     }
 }
@@ -60,6 +68,9 @@ impl VideoConfig {
                     return Err(ConfigError::SharedPayloadType(one));
                 }
             }
+        }
+        if let Some(interval) = self.keyframe_interval.filter(|it| *it < millis(500)) {
+            return Err(ConfigError::KeyframeInterval(interval));
         }
         match self.slice_size {
             Some(size) if size < bytes(32) => Err(ConfigError::SliceSize(size)),

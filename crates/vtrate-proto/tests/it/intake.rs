@@ -137,3 +137,40 @@ fn a_muted_end_sends_no_video_and_resumes_without_a_keyframe() {
     let sent = rig.endpoint.stats().sent;
     assert_eq!((sent.frames, sent.keyframes), (before + 30, 1));
 }
+
+#[test]
+fn only_a_peer_that_cannot_ask_and_would_stay_frozen_gets_periodic_keyframes() {
+    let keyframes = |adjust: fn(&mut Config)| {
+        let mut rig = Rig::with(|config| {
+            config.features = Features::NONE;
+            adjust(config);
+        })
+        .at_rate(kbps(600.0));
+        rig.film(secs(9), |budget| budget.size);
+        let sent = rig.endpoint.stats().sent;
+        assert_eq!(sent.frames_dropped, 0);
+        assert_within!(sent.video.size / secs(9), kbps(560.0)..kbps(610.0));
+        sent.keyframes
+    };
+    assert_eq!(keyframes(|_| {}), 5);
+    assert_eq!(
+        keyframes(|config| config.video.keyframe_interval = Some(secs(4))),
+        3
+    );
+    assert_eq!(keyframes(|config| config.video.keyframe_interval = None), 1);
+    assert_eq!(
+        keyframes(|config| config.video.on_loss = LossHandling::Conceal),
+        1
+    );
+    assert_eq!(
+        keyframes(|config| config.features = Features::NONE.with(Feature::Fir)),
+        1
+    );
+
+    let mut config = Config::default();
+    config.video.keyframe_interval = Some(millis(100));
+    assert_eq!(
+        config.check(),
+        Err(ConfigError::KeyframeInterval(millis(100)))
+    );
+}

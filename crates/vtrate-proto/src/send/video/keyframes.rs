@@ -2,10 +2,13 @@
 
 use vtrate_units::{TimeDelta, Timestamp, millis};
 
-use crate::frame::FrameKind;
+use crate::config::{Config, LossHandling};
+use crate::frame::{FrameBudget, FrameKind};
 
 /// At most two keyframes a second. An encoder that ignores the request is asked again after this.
 const SPACING: TimeDelta = millis(500);
+/// A periodic keyframe may take this many budgets. The next frames pay for it.
+const PERIODIC_BUDGETS: f64 = 5.0;
 
 /// Why the next frame should be a keyframe.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -22,6 +25,8 @@ enum Need {
 #[derive(Debug)]
 pub(super) struct Keyframes {
     need: Need,
+    /// Set if the peer cannot ask.
+    interval: Option<TimeDelta>,
     /// When the encoder was last asked.
     asked: Option<Timestamp>,
     /// When the last one was sent, and why.
@@ -32,8 +37,11 @@ pub(super) struct Keyframes {
 }
 
 impl Keyframes {
-    pub(super) fn new() -> Self {
+    pub(super) fn new(config: &Config) -> Self {
+        let can_ask = config.features.has_keyframe_requests();
+        let freezes = config.video.on_loss == LossHandling::Freeze;
         Self {
+            interval: (config.video.keyframe_interval).filter(|_| freezes && !can_ask),
             need: Need::Requested,
             asked: None,
             last: None,
@@ -75,11 +83,24 @@ impl Keyframes {
 
     /// `None` while only a keyframe would help, and it is too soon for one.
     pub(super) fn next_kind(&self, now: Timestamp) -> Option<FrameKind> {
-        let latest = self.asked.max(self.last.map(|(sent, _)| sent));
-        if self.need != Need::None && latest.is_none_or(|at| now - at >= SPACING) {
+        if self.need != Need::None && self.none_within(now, SPACING) {
             return Some(FrameKind::Key);
         }
         Some(FrameKind::Delta).filter(|kind| self.can_decode(*kind))
+    }
+
+    /// Turns a delta frame's budget into that of a periodic keyframe, if one is due.
+    pub(super) fn add_periodic(&mut self, now: Timestamp, budget: &mut FrameBudget) {
+        if self.interval.is_some_and(|it| self.none_within(now, it)) {
+            (budget.kind, budget.size) = (FrameKind::Key, budget.size * PERIODIC_BUDGETS);
+            self.on_asked(now);
+        }
+    }
+
+    /// Whether no keyframe was asked for or sent in the last `span`.
+    fn none_within(&self, now: Timestamp, span: TimeDelta) -> bool {
+        let latest = self.asked.max(self.last.map(|(sent, _)| sent));
+        latest.is_none_or(|at| now - at >= span)
     }
 
     pub(super) fn on_asked(&mut self, now: Timestamp) {

@@ -73,7 +73,7 @@ impl VideoSender {
             cadence: Cadence::new(video.frame_rate.interval()),
             budget: Budget::new(now, config.repair_thresholds),
             hints: HintTracker::new(config.limits.start()),
-            keyframes: Keyframes::new(),
+            keyframes: Keyframes::new(config),
             packetizer: Packetizer::new(config),
             queue: Queue::default(),
             repairs: Repairs::new(RepairPolicy::new(config)),
@@ -111,8 +111,11 @@ impl VideoSender {
         cx: &mut Context,
     ) -> Option<FrameBudget> {
         let planned = self.plan(now, transport, cx);
-        let budget = planned.map(|(grant, kind)| self.describe(grant, kind, transport, cx));
-        self.frames.skipped += u64::from(budget.is_none());
+        let mut budget = planned.map(|(grant, kind)| self.describe(grant, kind, transport, cx));
+        match &mut budget {
+            Some(budget) => self.keyframes.add_periodic(now, budget),
+            None => self.frames.skipped += 1,
+        }
         self.pay_for_repairs(now, transport, cx);
         budget
     }
