@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 
-use crate::text::{TextError, printable};
+use vtrate_text::{TextError, printable};
 
 /// Why a scenario could not be read or run. Each message is one line.
 #[derive(Debug, thiserror::Error)]

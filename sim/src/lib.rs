@@ -16,8 +16,6 @@
 //! ```
 
 mod error;
-#[doc(hidden)]
-pub mod html;
 mod link;
 mod measure;
 mod outcome;
@@ -30,8 +28,6 @@ mod scenario;
 mod settings;
 mod tcp;
 mod testbed;
-#[doc(hidden)]
-pub mod text;
 mod timeline;
 mod trace;
 
@@ -44,3 +40,6 @@ pub use run::{Observer, Run, Simulation, run_all};
 pub use scenario::{Call, Counting, Direction, Flow, ModelEncoder, Scenario, TcpFlow, Way};
 pub use testbed::{Datagram, Testbed};
 pub use trace::Trace;
+// Their paths in the first release.
+#[doc(hidden)]
+pub use {vtrate_report as html, vtrate_text as text};

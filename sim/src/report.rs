@@ -5,8 +5,8 @@ use std::fmt::Display;
 use vtrate_proto::control::Reason;
 use vtrate_units::{DataSize, TimeDelta, millis};
 
-use crate::html::{Chart, Color, Page, Series, stacked_svg};
 use crate::{Outcome, Sample, Stream, Way};
+use vtrate_report::{Chart, Color, Page, Series, stacked_svg};
 
 /// Rates are averaged over this time, or the plot would show only noise.
 const SMOOTHING: TimeDelta = millis(300);

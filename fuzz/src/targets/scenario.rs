@@ -1,12 +1,12 @@
 //! Scenario files: each is refused in one line, or its first second runs.
 
 use vtrate::units::secs;
-use vtrate_sim::{Error, Scenario, text};
+use vtrate_sim::{Error, Scenario};
 
 use crate::Outcome;
 
 pub(crate) fn check(input: &[u8]) -> Outcome {
-    let Some(text) = text::decode(input) else {
+    let Some(text) = vtrate_text::decode(input) else {
         return Outcome::Refused;
     };
     runs(Scenario::parse("fuzz", &text))

@@ -1,12 +1,12 @@
 //! Link traces in every format: each is refused in one line, or carries a call for a second.
 
 use vtrate::units::{TimeDelta, mbps};
-use vtrate_sim::{Scenario, Trace, text};
+use vtrate_sim::{Scenario, Trace};
 
 use crate::Outcome;
 
 pub(crate) fn check(input: &[u8]) -> Outcome {
-    let Some(text) = text::decode(input) else {
+    let Some(text) = vtrate_text::decode(input) else {
         return Outcome::Refused;
     };
     super::scenario::runs(Trace::parse("fuzz", &text).map(|trace| {

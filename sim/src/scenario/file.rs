@@ -6,8 +6,8 @@ use toml::de::{DeTable, DeValue};
 use vtrate_units::{DataSize, bytes};
 
 use super::Scenario;
+use crate::Trace;
 use crate::error::{Error, Mistake};
-use crate::{Trace, text};
 
 /// Room for the most changes that a scenario may hold, each with a comment.
 const MAX_FILE: DataSize = bytes(2_000_000);
@@ -24,7 +24,7 @@ impl Scenario {
         if path.components().count() == 1 && !name.ends_with(".toml") && !path.exists() {
             return Err(Error::UnknownScenario(name.into_owned()));
         }
-        let mut scenario = Self::parse(&name, &text::read(path, MAX_FILE)?)?;
+        let mut scenario = Self::parse(&name, &vtrate_text::read(path, MAX_FILE)?)?;
         scenario.name = path
             .file_stem()
             .unwrap_or_default()

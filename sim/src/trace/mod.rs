@@ -13,7 +13,6 @@ use vtrate_units::{Bitrate, DataSize, TimeDelta, Timestamp, bytes, kbps, mbps, s
 
 use crate::error::{Error, Mistake};
 use crate::link::{Capacity, Conditions, FASTEST};
-use crate::text;
 
 /// Holds over an hour of a 10 Mbit/s link in the wordiest of the formats.
 const MAX_FILE: DataSize = bytes(32_000_000);
@@ -38,7 +37,7 @@ impl Trace {
     /// Reads a file. Its content tells its format.
     pub fn load(path: &Path) -> Result<Self, Error> {
         let name = path.file_name().unwrap_or_default().to_string_lossy();
-        let read = Self::read(&name, &text::read(path, MAX_FILE)?);
+        let read = Self::read(&name, &vtrate_text::read(path, MAX_FILE)?);
         read.map_err(|mistake| mistake.in_file(path.display()))
     }
 

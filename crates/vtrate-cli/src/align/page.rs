@@ -2,7 +2,7 @@
 
 use vtrate_align::{Freeze, Mark, Match};
 use vtrate_media::Video;
-use vtrate_sim::html::{Chart, Color, Page, Series};
+use vtrate_report::{Chart, Color, Page, Series};
 
 use super::stills::Stills;
 use super::{Alignment, text};

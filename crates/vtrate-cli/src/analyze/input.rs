@@ -13,7 +13,7 @@ use crate::terminal;
 
 /// What a session description says, and its text.
 pub(crate) fn read_sdp(path: &Path) -> anyhow::Result<(Sdp, String)> {
-    let text = vtrate_sim::text::read(path, bytes(1_000_000))?;
+    let text = vtrate_text::read(path, bytes(1_000_000))?;
     let sdp = Sdp::parse(&text)
         .with_context(|| format!("{} describes no RTP audio or video", path.display()))?;
     Ok((sdp, text))

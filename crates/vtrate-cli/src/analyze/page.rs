@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use vtrate_monitor::Interval;
 use vtrate_monitor::capture::Stream;
-use vtrate_sim::html::{Chart, Color, Page, Series};
+use vtrate_report::{Chart, Color, Page, Series};
 use vtrate_units::DataSize;
 
 use super::timeline::{FrameColumn, Timeline};

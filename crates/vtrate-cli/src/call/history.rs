@@ -2,7 +2,7 @@
 
 use vtrate::Stats;
 use vtrate::control::Reason;
-use vtrate_sim::html::{Chart, Page, Series};
+use vtrate_report::{Chart, Page, Series};
 use vtrate_units::{Bitrate, TimeDelta, Timestamp};
 
 use super::result::Summary;

@@ -10,8 +10,8 @@ use vtrate_units::bytes;
 /// receiving key. A single key serves both ways. No error quotes the file.
 pub(super) fn read(path: &Path) -> anyhow::Result<Keys> {
     // A key given in place of the file's name must not be echoed either.
-    let text = vtrate_sim::text::read(path, bytes(64_000)).map_err(|error| match error {
-        vtrate_sim::text::TextError::Unreadable { cause, .. } => {
+    let text = vtrate_text::read(path, bytes(64_000)).map_err(|error| match error {
+        vtrate_text::TextError::Unreadable { cause, .. } => {
             anyhow::anyhow!("cannot read the file of --srtp-keys: {cause}")
         }
         other => other.into(),

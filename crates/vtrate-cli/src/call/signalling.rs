@@ -111,7 +111,7 @@ fn wait_for(
             told = true;
         }
     }
-    Ok(vtrate_sim::text::read(path, bytes(sdp::MAX_LEN))?)
+    Ok(vtrate_text::read(path, bytes(sdp::MAX_LEN))?)
 }
 
 /// SDP may hold keys and the peer may be watching, so a file appears whole and for its owner only.

@@ -1,7 +1,7 @@
 //! Plumbing: offline HTML pages with tables and SVG charts. Every string given is escaped.
 //!
 //! ```
-//! use vtrate_sim::html::{Chart, Page, Series};
+//! use vtrate_report::{Chart, Page, Series};
 //!
 //! let rate = Series::line("send rate", [(0.0, 150.0), (1.0, 900.0)]);
 //! let mut page = Page::new("A <short> call");
@@ -43,7 +43,7 @@ struct Escaped<T>(T);
 
 impl<T: Display> Display for Escaped<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let text = crate::text::printable(&self.0.to_string());
+        let text = vtrate_text::printable(&self.0.to_string());
         text.chars().try_for_each(|letter| match letter {
             '&' => f.write_str("&amp;"),
             '<' => f.write_str("&lt;"),
