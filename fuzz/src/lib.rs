@@ -1,5 +1,12 @@
 //! Fuzz targets. `fuzz/run` explores one with libFuzzer; `cargo test` runs each on seeded mutations.
 
+// A link to the test material's own file: `cargo package` refuses a dependency that is not published.
+#[allow(
+    dead_code,
+    unreachable_pub,
+    reason = "the seeds need only a part of it"
+)]
+mod capture_writer;
 mod input;
 #[cfg(test)]
 mod mutate;

@@ -1,11 +1,11 @@
 //! Capture files: whatever they hold, the streams found add up to no more than was read.
 
-use vtrate_lab::capture::{Container, Format, Header, Ip, Link, Udp};
 use vtrate_monitor::Event;
 use vtrate_monitor::capture::{Analyzer, Options, Reader};
 use vtrate_units::millis;
 
 use crate::Outcome;
+use crate::capture_writer::{Container, Format, Header, Ip, Link, Udp};
 
 pub(crate) fn check(input: &[u8]) -> Outcome {
     let Ok(mut reader) = Reader::new(input) else {

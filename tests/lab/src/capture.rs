@@ -4,7 +4,7 @@ use vtrate_units::TimeDelta;
 
 /// The fixed part of an RTP header.
 #[derive(Clone, Copy, Debug)]
-#[expect(missing_docs, reason = "the fields of RFC 3550")]
+#[allow(missing_docs, reason = "the fields of RFC 3550")]
 pub struct Header {
     pub marker: bool,
     pub payload_type: u8,
@@ -54,7 +54,7 @@ pub struct Udp {
 
 /// A version of IP.
 #[derive(Clone, Copy, Debug)]
-#[expect(missing_docs, reason = "the names say it all")]
+#[allow(missing_docs, reason = "the names say it all")]
 pub enum Ip {
     V4,
     V6,
@@ -133,7 +133,7 @@ impl Ip {
 
 /// What comes before the IP header.
 #[derive(Clone, Copy, Debug)]
-#[expect(missing_docs, reason = "the names say it all")]
+#[allow(missing_docs, reason = "the names say it all")]
 pub enum Link {
     Ethernet,
     Vlan,
