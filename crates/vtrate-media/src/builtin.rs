@@ -10,7 +10,7 @@ use vtrate_proto::{
 };
 use vtrate_units::{Resolution, Timestamp};
 
-use crate::{CodecError, Decoded, openh264};
+use crate::{Codec, CodecError, Decoded};
 
 pub(crate) const MIRROR_VERSION: MirrorVersion = MirrorVersion(vtrate_h264::MIRROR_VERSION);
 
@@ -105,8 +105,8 @@ impl crate::Encoder for Encoder {
 struct Decoder {
     codec: vtrate_h264::Decoder,
     had_keyframe: bool,
-    /// Decodes for as long as the peer sends another profile.
-    fallback: Option<openh264::Decoder>,
+    /// Decodes for as long as the peer sends another profile, if OpenH264 is in the build.
+    fallback: Option<Box<dyn crate::Decoder>>,
 }
 
 impl crate::Decoder for Decoder {
@@ -127,7 +127,7 @@ impl crate::Decoder for Decoder {
         {
             (self.had_keyframe, self.fallback) = (true, None);
         } else if is_foreign && self.fallback.is_none() {
-            self.fallback = openh264::Decoder::new().ok();
+            self.fallback = Codec::OpenH264.decoder(&VideoConfig::default()).ok();
         }
         if let Some(fallback) = &mut self.fallback {
             return fallback.decode(frame);
@@ -154,7 +154,7 @@ mod tests {
     use vtrate_units::{FrameRate, RtpTime, bytes, kbps, millis};
 
     use super::*;
-    use crate::{Codec, Video, psnr_db};
+    use crate::{Video, psnr_db};
 
     /// Sends twelve frames, of which the fourth loses its second slice. `tell` prepares each next
     /// budget. Gives the last picture's PSNR.
@@ -233,6 +233,7 @@ mod tests {
         assert_eq!(later.picture.unwrap().size(), Resolution::new(34, 18));
     }
 
+    #[cfg(feature = "openh264")]
     #[test]
     fn another_profile_goes_to_openh264_until_baseline_returns() {
         use ::openh264::encoder::{Encoder, EncoderConfig, Profile};

@@ -9,7 +9,12 @@ use vtrate_proto::{
 };
 use vtrate_units::Timestamp;
 
-use crate::{builtin, openh264};
+use crate::builtin;
+#[cfg(feature = "openh264")]
+use crate::openh264;
+
+#[cfg(not(feature = "openh264"))]
+const NO_OPENH264: &str = "OpenH264 is not in this build: vtrate-media needs its feature openh264";
 
 /// Turns pictures into frames that fit their budgets.
 pub trait Encoder: Send {
@@ -82,10 +87,12 @@ impl From<PictureError> for CodecError {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Codec {
-    /// Cisco's OpenH264. The picture freezes while a packet stays lost.
-    #[default]
+    /// Cisco's OpenH264. The picture freezes while a packet stays lost. It is the default, but
+    /// without the feature `openh264` it only gives an error.
+    #[cfg_attr(feature = "openh264", default)]
     OpenH264,
     /// vtrate's own, which mirrors concealment with a peer that does too.
+    #[cfg_attr(not(feature = "openh264"), default)]
     Builtin,
     /// vtrate's own, with concealment in the decoder alone.
     BuiltinUnmirrored,
@@ -104,7 +111,10 @@ impl Codec {
     /// An encoder for the stream that `video` describes.
     pub fn encoder(self, video: &VideoConfig) -> Result<Box<dyn Encoder>, CodecError> {
         match self {
+            #[cfg(feature = "openh264")]
             Self::OpenH264 => Ok(Box::new(openh264::Encoder::new(video))),
+            #[cfg(not(feature = "openh264"))]
+            Self::OpenH264 => Err(CodecError::new(NO_OPENH264)),
             Self::Builtin | Self::BuiltinUnmirrored => builtin::encoder(video),
         }
     }
@@ -112,7 +122,10 @@ impl Codec {
     /// A decoder for the stream that `video` describes.
     pub fn decoder(self, video: &VideoConfig) -> Result<Box<dyn Decoder>, CodecError> {
         match self {
+            #[cfg(feature = "openh264")]
             Self::OpenH264 => Ok(Box::new(openh264::Decoder::new()?)),
+            #[cfg(not(feature = "openh264"))]
+            Self::OpenH264 => Err(CodecError::new(NO_OPENH264)),
             Self::Builtin | Self::BuiltinUnmirrored => builtin::decoder(video),
         }
     }

@@ -1,8 +1,11 @@
 //! Encoders, decoders, video sources and sinks for vtrate.
+//!
+//! The default feature `openh264` adds Cisco's codec, and needs a C++ compiler.
 
 mod builtin;
 mod codec;
 mod follower;
+#[cfg(feature = "openh264")]
 mod openh264;
 mod psnr;
 mod scale;

@@ -1,5 +1,6 @@
 //! Codecs, sources and sinks through their public interface.
 
+#[cfg(feature = "openh264")]
 mod openh264;
 mod pictures;
 mod sources;
@@ -22,4 +23,25 @@ fn pictures_of(mut source: Source) -> impl Iterator<Item = Picture> {
 fn clip(name: &str) -> std::path::PathBuf {
     let folder = std::env::var_os("VTRATE_DATA").expect("VTRATE_DATA is set");
     std::path::Path::new(&folder).join("video").join(name)
+}
+
+#[cfg(not(feature = "openh264"))]
+#[test]
+fn without_openh264_the_default_codec_works_and_the_other_names_its_feature() {
+    use vtrate_media::Codec;
+
+    let video = vtrate_proto::VideoConfig::default();
+    assert!(Codec::default().encoder(&video).is_ok() && Codec::default().decoder(&video).is_ok());
+    let errors = [
+        Codec::OpenH264.encoder(&video).err(),
+        Codec::OpenH264.decoder(&video).err(),
+    ];
+    assert!(
+        errors
+            .iter()
+            .flatten()
+            .filter(|it| it.to_string().ends_with("feature openh264"))
+            .count()
+            == 2
+    );
 }
