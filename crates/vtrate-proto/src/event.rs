@@ -42,14 +42,17 @@ pub enum Event {
         reason: Reason,
     },
     /// The peer asked for at most this rate, with a TMMBR or a REMB. Zero pauses the video.
+    #[doc(alias("TMMBR", "REMB"))]
     PeerLimit(Bitrate),
     /// This end asked the peer for at most this rate, exactly as the wire carries it.
+    #[doc(alias("TMMBR", "REMB"))]
     RateRequested(Bitrate),
     /// Another picture size or frame rate suits the rate better.
     FormatHint(FormatHint),
     /// The peer's video began, or began again with a new SSRC. A keyframe comes first.
     PeerJoined(Ssrc),
     /// The peer said goodbye.
+    #[doc(alias = "BYE")]
     PeerLeft,
 }
 

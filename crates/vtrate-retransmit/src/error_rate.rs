@@ -25,6 +25,7 @@ const LONGEST_RUN: usize = 8;
 /// The share of the last 200 transmissions that were lost, or of about the last 1,000 if that is
 /// higher. One frame may hold only three packets, and a lull in a fading channel does not last.
 #[derive(Clone, Debug, Default)]
+#[doc(alias("PER", "loss rate"))]
 pub struct ErrorRate {
     outcomes: VecDeque<Outcome>,
     lost: u64,

@@ -1,4 +1,4 @@
-//! Plumbing for vtrate, not for direct use by apps: RTCP packets and the state behind them.
+//! RTCP packets and the state behind them, for any RTP stack.
 //!
 //! Nothing here reads a clock or a random source. [`parse`] splits a datagram into [`Packet`]s and
 //! [`Packet::write`] appends one to a datagram. The other types each keep one part of the protocol:
@@ -11,8 +11,8 @@
 //! | When to send | [`Schedule`] | [`Schedule`] |
 //!
 //! ```
+//! use vtrate_rtcp::units::{Ssrc, bytes, kbps};
 //! use vtrate_rtcp::{Limit, Packet, parse};
-//! use vtrate_units::{Ssrc, bytes, kbps};
 //!
 //! let limits = vec![Limit::new(Ssrc(2), kbps(500.0), bytes(40))];
 //! let request = Packet::Tmmbr { sender: Ssrc(1), limits };
@@ -39,3 +39,4 @@ pub use reception::Reception;
 pub use round_trip::RoundTrip;
 pub use schedule::{Schedule, Sent};
 pub use tmmbr::{BoundingSet, LimitRequest};
+pub use vtrate_units as units;

@@ -85,6 +85,7 @@ impl NtpClock {
 
 /// A timestamp sent back to its origin: LSR and DLSR of a report block, or LRR and DLRR of an XR.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[doc(alias("LSR", "DLSR", "LRR", "DLRR"))]
 pub struct Echo {
     /// The time in the last report received; zero if there was none.
     pub last: CompactNtp,

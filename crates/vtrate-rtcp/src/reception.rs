@@ -11,6 +11,7 @@ const MAX_TRANSIT_CHANGE: TimeDelta = secs(5);
 ///
 /// The caller unwraps sequence numbers, and starts a new `Reception` when the source restarts.
 #[derive(Clone, Debug)]
+#[doc(alias("receiver statistics", "jitter"))]
 pub struct Reception {
     source: Ssrc,
     clock: ClockRate,

@@ -1,4 +1,4 @@
-//! Round-trip time from echoed timestamps (RFC 3550 section 6.4.1, RFC 3611 section 4.5).
+//! Round-trip time from LSR and DLSR (RFC 3550 section 6.4.1, RFC 3611 section 4.5).
 
 use std::collections::VecDeque;
 
@@ -10,13 +10,14 @@ use crate::{CompactNtp, Echo, NtpClock, NtpTime};
 const REMEMBERED: usize = 256;
 /// The smallest sample, so that a caller can divide by it.
 const MIN_RTT: TimeDelta = millis(1);
-/// How far below zero a peer's coarse clock can push a sample. Further below, the echo is wrong.
+/// How far below zero a peer's coarse clock can push a sample. Further below, the DLSR is wrong.
 const CLOCK_SLACK: TimeDelta = millis(20);
 
-/// Stamps outgoing SRs and RRTRs, and turns their echoes into round-trip times.
+/// Stamps outgoing SRs and RRTRs, and turns the LSR and DLSR that come back into round-trip times.
 ///
-/// Only echoes of times that were really sent count, so a stale or made-up one gives no sample.
+/// Only an LSR that was really sent counts, so a stale or made-up one gives no sample.
 #[derive(Clone, Debug)]
+#[doc(alias = "RTT")]
 pub struct RoundTrip {
     clock: NtpClock,
     sent: VecDeque<(CompactNtp, Timestamp)>,

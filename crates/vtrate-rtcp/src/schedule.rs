@@ -24,6 +24,7 @@ pub enum Sent {
 /// slot after that is then skipped. Reports use a slot only when the last one is old enough
 /// (`trr-int`), so a fast session keeps most slots free for feedback.
 #[derive(Clone, Debug)]
+#[doc(alias("AVPF", "RTCP interval"))]
 pub struct Schedule {
     bandwidth: Bitrate,
     report_interval: TimeDelta,

@@ -290,7 +290,7 @@ fn vp8_passes_both_ways_under_aes_gcm() {
 
 #[test]
 #[ignore = "needs root, iproute2 and GStreamer"]
-fn its_transport_cc_drives_our_rate_through_a_drop_and_a_rise() {
+fn its_twcc_drives_our_rate_through_a_drop_and_a_rise() {
     let offer = format!(
         "v=0\nc=IN IP4 {FAR}\nm=video 6000 RTP/AVPF 96\na=rtpmap:96 H264/90000\na=fmtp:96 packetization-mode=1\n\
          a=recvonly\na=rtcp-fb:96 transport-cc\na=rtcp-fb:96 nack\na=extmap:5 {TRANSPORT_CC}\n"

@@ -76,6 +76,7 @@ const UNDERSHOOT: f64 = 0.85;
 /// The trade between delay and picture quality.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
+#[doc(alias = "utilization factor")]
 pub enum Tradeoff {
     /// Leaves more of a varying link unused, so that fewer frames are late.
     Delay,

@@ -17,12 +17,15 @@ pub enum Feature {
     /// Keyframe requests of RFC 5104 (`ccm fir`), sent only when PLI is off.
     Fir,
     /// Per-packet feedback of RFC 8888 (`ack ccfb`).
+    #[doc(alias = "RFC 8888")]
     Ccfb,
-    /// Per-packet feedback by transport-wide sequence number (`transport-cc`).
+    /// Per-packet feedback by transport-wide sequence number, TWCC (`transport-cc`).
+    #[doc(alias = "TWCC")]
     TransportCc,
     /// Feedback without a report in front of it, RFC 5506 (`rtcp-rsize`).
     ReducedSize,
     /// The round-trip time for an end that only receives, RFC 3611 (`rtcp-xr:rcvr-rtt`).
+    #[doc(alias("RRTR", "DLRR"))]
     ReceiverRtt,
     /// An RTCP APP packet that tells a vtrate peer how this end adapts, repairs and conceals.
     Announce,
@@ -99,8 +102,8 @@ impl fmt::Debug for Features {
 pub struct ExtensionId(u8);
 
 impl ExtensionId {
-    /// The number that browsers and GStreamer's examples give to transport-cc.
-    pub(super) const USUAL_TRANSPORT_CC: Self = Self(3);
+    /// The number that browsers and GStreamer's examples give to TWCC.
+    pub(super) const USUAL_TWCC: Self = Self(3);
 
     /// `None` outside 1 to 14.
     pub const fn new(id: u8) -> Option<Self> {

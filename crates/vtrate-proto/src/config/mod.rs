@@ -46,6 +46,7 @@ pub struct Config {
     pub negotiated: Option<Negotiated>,
     /// The largest RTP or RTCP packet, before encryption. The default of 1,200 bytes passes
     /// through tunnels on an IPv6 path of the minimum MTU.
+    #[doc(alias = "MTU")]
     pub max_packet: DataSize,
     /// What a packet costs beyond its own bytes.
     pub overhead: Overhead,
@@ -54,6 +55,7 @@ pub struct Config {
     pub min_playout_delay: TimeDelta,
     /// The most that the jitter buffer adds to the path's own delay. The default is the 400 ms at
     /// which ITU-T G.114 calls a conversation unacceptable.
+    #[doc(alias = "jitter buffer")]
     pub max_playout_delay: TimeDelta,
     /// A fixed time between per-packet feedback reports; zero reports every packet. `None`, the
     /// default, reports as often as 5% of the received rate pays for.
@@ -116,6 +118,7 @@ impl Config {
 /// How lost packets are repaired.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
+#[doc(alias("RTX", "ARQ", "retransmission"))]
 pub enum Repair {
     /// Resend what the peer has not acknowledged, inside the frame budget, by schemes 0 to 3.
     /// With a peer that sends no acknowledgements this works as [`Repair::Nack`].

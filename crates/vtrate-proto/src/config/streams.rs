@@ -24,6 +24,7 @@ pub struct VideoConfig {
     /// Which ways video flows.
     pub direction: Direction,
     /// The header extension that carries the transport-wide sequence number.
+    #[doc(alias = "TWCC")]
     pub transport_cc_id: ExtensionId,
     /// The camera's frame rate, until the captures themselves show it.
     pub frame_rate: FrameRate,
@@ -48,7 +49,7 @@ impl Default for VideoConfig {
             ssrc: None,
             rtx_ssrc: None,
             direction: Direction::SendRecv,
-            transport_cc_id: ExtensionId::USUAL_TRANSPORT_CC,
+            transport_cc_id: ExtensionId::USUAL_TWCC,
             frame_rate: FrameRate::DEFAULT,
             on_loss: LossHandling::Freeze,
             slice_size: None,

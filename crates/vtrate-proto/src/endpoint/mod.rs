@@ -104,6 +104,7 @@ impl Endpoint {
     }
 
     /// Asks the peer for a keyframe, because the decoder cannot go on.
+    #[doc(alias("PLI", "FIR"))]
     pub fn request_keyframe(&mut self, now: Timestamp) {
         if let Some(now) = self.running(now)
             && let Some(video) = &mut self.call.receiver.video
@@ -165,6 +166,7 @@ impl Endpoint {
     /// Changes which ways a stream flows, as far as the negotiation allows: `RecvOnly` mutes,
     /// `Inactive` holds, `SendRecv` resumes. While this end receives no video, it asks the peer to
     /// pause.
+    #[doc(alias("mute", "hold"))]
     pub fn set_direction(&mut self, now: Timestamp, media: MediaKind, direction: Direction) {
         if let Some(now) = self.running(now) {
             self.settings.set_direction(media, direction);

@@ -32,6 +32,7 @@ pub enum Repeat {
 /// It holds 8 sequence spaces of 4,096 packets. A packet up to 512 late is reported again, along
 /// with those after it. What is new goes first: repeats only get the room that is left.
 #[derive(Clone, Debug)]
+#[doc(alias = "TWCC recorder")]
 pub struct ArrivalLog {
     clock: NtpClock,
     repeat: Repeat,
@@ -84,7 +85,7 @@ impl ArrivalLog {
     }
 
     /// The next report, of at most `room`; `None` if there is no news or no room. What does not
-    /// fit stays for the next call. `media` is the peer's stream that transport-cc should name.
+    /// fit stays for the next call. `media` is the peer's stream that TWCC should name.
     pub fn report(
         &mut self,
         now: Timestamp,
@@ -93,7 +94,7 @@ impl ArrivalLog {
         room: DataSize,
     ) -> Option<Packet> {
         let transport = self
-            .transport_cc(sender, media, room.bytes())
+            .twcc(sender, media, room.bytes())
             .map(Packet::TransportCc);
         transport.or_else(|| self.ccfb(now, sender, room.bytes()).map(Packet::Ccfb))
     }
@@ -149,7 +150,7 @@ impl ArrivalLog {
         })
     }
 
-    fn transport_cc(&mut self, sender: Ssrc, media: Ssrc, room: usize) -> Option<TransportCc> {
+    fn twcc(&mut self, sender: Ssrc, media: Ssrc, room: usize) -> Option<TransportCc> {
         let (_, window) = self
             .windows
             .iter_mut()
@@ -198,7 +199,7 @@ fn grow(span: &mut Range<SeqNo>, wanted: Range<SeqNo>, room: &mut usize) {
     }
 }
 
-/// A reference time and the statuses of as many packets as one transport-cc report can hold.
+/// A reference time and the statuses of as many packets as one TWCC report can hold.
 fn deltas(
     arrivals: impl Iterator<Item = Option<Timestamp>> + Clone,
     room: usize,

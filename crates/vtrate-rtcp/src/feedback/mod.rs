@@ -1,4 +1,4 @@
-//! Per-packet feedback in either format: RFC 8888 or transport-cc.
+//! Per-packet feedback in either format: RFC 8888 or TWCC.
 
 mod log;
 mod reader;
@@ -14,6 +14,6 @@ pub use reader::{Fate, FeedbackReader, PacketReport};
 pub enum SeqSpace {
     /// The packets of one stream, by RTP sequence number. RFC 8888 reports on these.
     Stream(Ssrc),
-    /// All packets, by the number in their header extension. Transport-cc reports on these.
+    /// All packets, by the number in their header extension. TWCC reports on these.
     Transport,
 }

@@ -28,6 +28,7 @@ pub struct PacketReport {
 
 /// Decodes one peer's per-packet feedback and unwraps its clock.
 #[derive(Clone, Debug, Default)]
+#[doc(alias = "TWCC")]
 pub struct FeedbackReader {
     /// The last report time, in 1/65536 s.
     ccfb_time: RtpTime,
@@ -36,14 +37,14 @@ pub struct FeedbackReader {
 }
 
 impl FeedbackReader {
-    /// Hands `each` every packet that an RFC 8888 or transport-cc report covers, in the order of
+    /// Hands `each` every packet that an RFC 8888 or TWCC report covers, in the order of
     /// their sequence numbers. Other packets are ignored.
     ///
     /// Returns when the report was made, on the clock of the arrival times. Only RFC 8888 tells.
     pub fn read(&mut self, packet: &Packet, each: impl FnMut(PacketReport)) -> Option<Timestamp> {
         match packet {
             Packet::Ccfb(report) => return Some(self.read_ccfb(report, each)),
-            Packet::TransportCc(report) => self.read_transport_cc(report, each),
+            Packet::TransportCc(report) => self.read_twcc(report, each),
             _ => {}
         }
         None
@@ -71,7 +72,7 @@ impl FeedbackReader {
         before_report(0)
     }
 
-    fn read_transport_cc(&mut self, report: &TransportCc, mut each: impl FnMut(PacketReport)) {
+    fn read_twcc(&mut self, report: &TransportCc, mut each: impl FnMut(PacketReport)) {
         // Without a delta the reference time means nothing, and must not move the clock.
         if report.statuses.iter().any(|status| status.delta_len() > 0) {
             self.transport_time = self.transport_time.nearest(report.reference_time << 8);

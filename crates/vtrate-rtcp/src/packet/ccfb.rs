@@ -12,6 +12,7 @@ const MAX_PACKETS: usize = 16_384;
 
 /// An RFC 8888 report. ECN marks are neither read nor set.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[doc(alias = "RFC 8888")]
 pub struct Ccfb {
     /// Who reports.
     pub sender: Ssrc,

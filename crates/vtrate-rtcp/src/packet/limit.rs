@@ -21,6 +21,7 @@ pub(super) fn unpack_rate(packed: u32, mantissa_bits: u32) -> Bitrate {
 
 /// One tuple of a TMMBR or TMMBN (RFC 5104 section 4.2.1.1).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[doc(alias("TMMBR", "TMMBN"))]
 pub struct Limit {
     /// In a TMMBR the stream to limit; in a TMMBN the limit's owner.
     pub ssrc: Ssrc,

@@ -2,12 +2,12 @@
 //!
 //! rtc-rtcp reads and writes the layouts that it handles well. The others are here: TMMBR, TMMBN
 //! and APP, which it lacks; REMB, whose rate it holds as a float; XR, where one block that we do
-//! not need must not fail the packet; and transport-cc (see that module).
+//! not need must not fail the packet; and TWCC (see that module).
 
 mod ccfb;
 mod limit;
 mod read;
-mod transport_cc;
+mod twcc;
 mod write;
 
 use vtrate_units::{Bitrate, Share, Ssrc};
@@ -15,7 +15,7 @@ use vtrate_units::{Bitrate, Share, Ssrc};
 pub use ccfb::{Ccfb, CcfbStream};
 pub use limit::Limit;
 pub use read::{Malformed, is_rtcp, parse};
-pub use transport_cc::{TransportCc, TransportStatus};
+pub use twcc::{TransportCc, TransportStatus};
 
 use crate::{Echo, NtpTime};
 
@@ -52,17 +52,20 @@ const DLRR: u8 = 5;
 #[allow(missing_docs, reason = "each variant describes its fields")]
 pub enum Packet {
     /// SR (RFC 3550 section 6.4.1). At most 31 blocks are written.
+    #[doc(alias = "SR")]
     SenderReport {
         sender: Ssrc,
         info: SenderInfo,
         blocks: Vec<ReportBlock>,
     },
     /// RR (RFC 3550 section 6.4.2). At most 31 blocks are written.
+    #[doc(alias = "RR")]
     ReceiverReport {
         sender: Ssrc,
         blocks: Vec<ReportBlock>,
     },
     /// The CNAME items of an SDES (RFC 3550 section 6.5). At most 31 names of 255 bytes are written.
+    #[doc(alias = "SDES")]
     Cnames(Vec<(Ssrc, String)>),
     /// BYE (RFC 3550 section 6.6): the sources that leave. At most 31 are written.
     Bye(Vec<Ssrc>),
@@ -97,6 +100,7 @@ pub enum Packet {
         streams: Vec<Ssrc>,
     },
     /// XR (RFC 3611): the time of an RRTR block, and the DLRR entries with the receiver each answers.
+    #[doc(alias("XR", "RRTR", "DLRR"))]
     ExtendedReport {
         sender: Ssrc,
         reference_time: Option<NtpTime>,
@@ -105,6 +109,7 @@ pub enum Packet {
     /// Per-packet feedback by stream (RFC 8888).
     Ccfb(Ccfb),
     /// Per-packet feedback by transport-wide sequence number.
+    #[doc(alias = "TWCC")]
     TransportCc(TransportCc),
     /// A well-formed packet of another kind, with all that follows its 4-byte header.
     Unknown {

@@ -73,7 +73,7 @@ fn read_padded(part: &[u8]) -> Result<Packet, Malformed> {
     if !(1..=part.len() - 4).contains(&padding) {
         return Err(Malformed::Padding);
     }
-    // Transport-cc pads to a word boundary; the other types can only pad by whole words.
+    // TWCC pads to a word boundary; the other types can only pad by whole words.
     let mut bare = part[..part.len() - padding / 4 * 4].to_vec();
     let words = (bare.len() / 4 - 1) as u16;
     bare[0] &= !PADDING_FLAG;

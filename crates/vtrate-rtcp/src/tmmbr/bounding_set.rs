@@ -16,6 +16,7 @@ struct Entry {
 
 /// The limits on one outgoing stream: those that are the strictest at some packet rate.
 #[derive(Clone, Debug)]
+#[doc(alias = "TMMBN")]
 pub struct BoundingSet {
     stream: Ssrc,
     /// By rising rate, and so by rising overhead.

@@ -12,6 +12,7 @@ const MAX_WAIT: TimeDelta = secs(2);
 
 /// The limit that this end wants on the peer's stream.
 #[derive(Clone, Debug)]
+#[doc(alias = "TMMBR")]
 pub struct LimitRequest {
     sender: Ssrc,
     wanted: Option<Limit>,

@@ -129,7 +129,7 @@ fn arrival_times_survive_loss_reordering_small_packets_and_clock_wraps() {
                 .choice([Repeat::Never, Repeat::Once, Repeat::Twice])
                 .unwrap();
             let mut call = Loop::new(repeat, random.usize(28..300));
-            // Transport-cc's reference time wraps a second into the run.
+            // TWCC's reference time wraps a second into the run.
             let mut now = at((64 << 24) - 1000);
             let (mut arrived, mut learnt) = (HashMap::new(), HashMap::new());
             for round in 0..40_u16 {

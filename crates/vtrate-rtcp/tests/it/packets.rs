@@ -242,7 +242,7 @@ fn an_xr_block_of_another_kind_is_skipped() {
 }
 
 #[test]
-fn transport_cc_may_end_with_its_last_chunk_but_not_inside_a_delta() {
+fn twcc_may_end_with_its_last_chunk_but_not_inside_a_delta() {
     let header = |count| format!("8fcd0005 00000001 00000002 0000{count} 00000000");
     let Packet::TransportCc(report) = only(&hex(&(header("0004") + "0002 0002"))) else {
         panic!()
@@ -253,7 +253,7 @@ fn transport_cc_may_end_with_its_last_chunk_but_not_inside_a_delta() {
 }
 
 #[test]
-fn transport_cc_with_more_chunks_than_its_count_is_refused() {
+fn twcc_with_more_chunks_than_its_count_is_refused() {
     let runs = "1fff".repeat(8);
     let report = hex(&format!(
         "8fcd000a 00000001 00000002 00620003 00002000 2001 {runs} 0007 2003 0408"

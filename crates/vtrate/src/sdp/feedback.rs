@@ -13,7 +13,7 @@ pub(super) const FEEDBACK: [(Feature, &str); 7] = [
     (Feature::Ccfb, "ack ccfb"),
 ];
 
-pub(super) const TRANSPORT_CC_URI: &str =
+pub(super) const TWCC_URI: &str =
     "http://www.ietf.org/id/draft-holmer-rmcat-transport-wide-cc-extensions-01";
 
 /// Marks a vtrate end. Its value is `version=1`, then `;mirror=N` if it mirrors concealment.

@@ -7,7 +7,7 @@ use vtrate_proto::{Direction, ExtensionId, Feature, Features, MirrorVersion};
 use vtrate_units::{Bitrate, ClockRate, PayloadType};
 
 use super::codec::{AudioCodec, Format};
-use super::feedback::{self, OWN_ATTRIBUTE, TRANSPORT_CC_URI};
+use super::feedback::{self, OWN_ATTRIBUTE, TWCC_URI};
 use super::write::DIRECTIONS;
 use super::{Error, MAX_LEN};
 use crate::srtp::Key;
@@ -233,19 +233,17 @@ impl<'a> Section<'a> {
             self.has(OWN_ATTRIBUTE).then_some(Feature::Announce),
         ];
         let feedback = self.about("rtcp-fb", number).filter_map(feedback::named);
-        let usable = |feature: &Feature| {
-            *feature != Feature::TransportCc || self.transport_cc_id().is_some()
-        };
+        let usable =
+            |feature: &Feature| *feature != Feature::TransportCc || self.twcc_id().is_some();
         feedback
             .filter(usable)
             .chain(others.into_iter().flatten())
             .collect()
     }
 
-    pub(super) fn transport_cc_id(self) -> Option<ExtensionId> {
+    pub(super) fn twcc_id(self) -> Option<ExtensionId> {
         let mut maps = self.values("extmap").map(first_word);
-        let (id, _) =
-            maps.find(|(_, uri)| first_word(uri).0.eq_ignore_ascii_case(TRANSPORT_CC_URI))?;
+        let (id, _) = maps.find(|(_, uri)| first_word(uri).0.eq_ignore_ascii_case(TWCC_URI))?;
         ExtensionId::new(id.split('/').next()?.parse().ok()?)
     }
 

@@ -285,7 +285,7 @@ fn narrow_video(config: &mut Config, theirs: &VideoChoice<'_>) {
         .and(theirs.rtx.as_ref())
         .map(|rtx| PayloadTypes::from(rtx.number));
     video.direction = common_direction(video.direction, section);
-    video.transport_cc_id = section.transport_cc_id().unwrap_or(video.transport_cc_id);
+    video.transport_cc_id = section.twcc_id().unwrap_or(video.transport_cc_id);
     if let LossHandling::Mirror(version) = video.on_loss
         && !(config.features.has(Feature::Announce) && section.mirror() == Some(version))
     {

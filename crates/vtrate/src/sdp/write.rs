@@ -7,7 +7,7 @@ use vtrate_proto::{Config, Direction, Feature, LossHandling, Overhead};
 use vtrate_units::bytes;
 
 use super::codec::Format;
-use super::feedback::{FEEDBACK, OWN_ATTRIBUTE, TRANSPORT_CC_URI};
+use super::feedback::{FEEDBACK, OWN_ATTRIBUTE, TWCC_URI};
 use crate::srtp::{Key, fill_random};
 
 pub(super) const DIRECTIONS: [(Direction, &str); 4] = [
@@ -161,7 +161,7 @@ impl Draft {
         if has(Feature::TransportCc) {
             self.add(
                 "extmap",
-                format!("{} {TRANSPORT_CC_URI}", video.transport_cc_id.get()),
+                format!("{} {TWCC_URI}", video.transport_cc_id.get()),
             );
         }
         if has(Feature::ReceiverRtt) {

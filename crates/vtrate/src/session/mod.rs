@@ -92,6 +92,7 @@ impl Session {
     }
 
     /// Asks the peer for a keyframe, because the decoder cannot go on.
+    #[doc(alias("PLI", "FIR"))]
     pub fn request_keyframe(&self) {
         self.shared().call(Endpoint::request_keyframe);
     }
@@ -122,6 +123,7 @@ impl Session {
 
     /// Changes which ways a stream flows, as far as the negotiation allows: `RecvOnly` mutes,
     /// `Inactive` holds, `SendRecv` resumes.
+    #[doc(alias("mute", "hold"))]
     pub fn set_direction(&self, media: MediaKind, direction: Direction) {
         self.shared()
             .call(|endpoint, now| endpoint.set_direction(now, media, direction));

@@ -81,7 +81,7 @@ impl VideoSender {
         }
     }
 
-    /// Closes the books at the old rate, and says what the next decision must know.
+    /// Credits the budget at the old rate, and says what the next decision must know.
     pub(super) fn demand(&mut self, now: Timestamp, transport: &Transport, cx: &Context) -> Demand {
         self.budget.credit_until(now, transport.video_rate(now));
         let peer_limit = self.peer_limits.lowest(now, cx);

@@ -13,8 +13,9 @@ const MAX_RUN: usize = 0x1fff;
 const NARROW_VECTOR: usize = 14;
 const WIDE_VECTOR: usize = 7;
 
-/// A transport-cc report.
+/// A TWCC report.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[doc(alias("TWCC", "transport-cc"))]
 pub struct TransportCc {
     /// Who reports.
     pub sender: Ssrc,
@@ -30,7 +31,7 @@ pub struct TransportCc {
     pub statuses: Vec<TransportStatus>,
 }
 
-/// What a transport-cc report says about one packet.
+/// What a TWCC report says about one packet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum TransportStatus {
     /// It has not arrived.
