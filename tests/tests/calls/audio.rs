@@ -61,15 +61,18 @@ fn audio_survives_a_step_and_plays_with_the_video() {
         let (run, mut lips) = (step.simulate().seed(seed).start(), Lips::default());
         let call = run.unwrap().finish(&mut lips).unwrap();
         let audio = call.summary.audio.as_ref().unwrap();
-        assert_within!(audio.sent, 5999..=6000);
+        // The 6,000th frame is complete only as the call ends.
+        assert_eq!(audio.sent, 5999);
         assert_eq!(
             (call.sender.sent.audio.packets, audio.lost),
             (audio.sent, 0)
         );
         assert_within!(lips.worst, millis(1)..millis(50));
         assert_within!(audio.video_offset.p95, TimeDelta::ZERO..millis(20));
+        // The limit that docs/repair.md states, for the moment in which the queue builds.
+        assert_within!(audio.video_offset.max, TimeDelta::ZERO..millis(110));
         assert_within!(audio.delay.p50, millis(80)..millis(150));
-        assert_within!(call.send_rate(secs(50)..secs(60)), kbps(400.0)..kbps(500.0));
+        assert_within!(call.send_rate(secs(50)..secs(60)), kbps(420.0)..kbps(500.0));
     }
 }
 

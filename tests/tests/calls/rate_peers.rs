@@ -1,9 +1,9 @@
-//! The `ack` controller beside GoogCC, on the same links.
+//! The `ack` controller beside the `goog_cc` port, on the same links.
 
 use crate::prelude::*;
 
 #[test]
-fn goog_cc_is_driven_as_well_as_libwebrtc_drives_it() {
+fn the_goog_cc_port_uses_its_link_and_drains_its_queue() {
     let step = built_in("step").simulate().goog_cc().seeds(3);
     assert_within!(
         step.median(|call| call.summary.utilization),

@@ -24,7 +24,20 @@ fn meets_its_bounds(simulate: impl Fn(Lossy) -> Simulation, seeds: u64) {
         assert_eq!(calls.median(|call| call.summary.frames.keyframes), 1);
     }
     let calls = simulate(Lossy::new(40.0, 20)).seeds(seeds);
-    assert_within!(calls.median(whole_frames_per_second), 10.0..30.0);
+    assert_within!(calls.min(whole_frames_per_second), 27.0..30.0);
+}
+
+/// Scheme 2 as published: at any rate, and not only where a smaller frame will not do.
+fn published(config: &mut vtrate_proto::Config) {
+    config.repair_thresholds = Thresholds::default().with_ample_source(Bitrate::MAX);
+}
+
+#[test]
+fn the_published_scheme_2_halves_the_frame_rate_at_heavy_loss() {
+    let link = Lossy::new(40.0, 20).scenario();
+    let calls = link.simulate().config(published).seeds(10);
+    assert_within!(calls.min(whole_frames_per_second), 10.0..20.0);
+    assert_within!(calls.max(whole_frames_per_second), 10.0..20.0);
 }
 
 #[test]
@@ -177,17 +190,14 @@ fn adaptive_012_never_reaches_scheme_3() {
         .with(Pattern::Bursty)
         .scenario()
         .call(Call::new().fixed_rate(mbps(1.5)));
-    let share = |repair| {
-        link.clone()
-            .simulate()
-            .repair(repair)
-            .once()
-            .summary
-            .repair
-            .schemes[3]
-    };
-    assert_eq!(share(Repair::Adaptive012), Share::ZERO);
-    assert_within!(share(Repair::Adaptive), percent(0.1)..percent(50.0));
+    let share = |call: &Outcome| call.summary.repair.schemes[3];
+    let without = link.clone().simulate().repair(Repair::Adaptive012);
+    assert_eq!(without.config(published).seeds(10).max(share), Share::ZERO);
+    let as_published = link.clone().simulate().config(published).seeds(10);
+    assert_within!(as_published.median(share), percent(1.0)..percent(50.0));
+    // By default a smaller frame usually does, so it is rarer.
+    let by_default = link.seeds(10);
+    assert_within!(by_default.min(share), percent(0.2)..percent(1.0));
 }
 
 #[test]

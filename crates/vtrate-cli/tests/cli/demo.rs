@@ -183,5 +183,5 @@ fn tshark_finds_nothing_malformed_and_reads_the_tmmbr_rates_of_the_log() {
     on_the_wire.dedup();
     logged.dedup();
     assert_eq!(on_the_wire, logged);
-    assert_within!(*logged.iter().min().unwrap(), 100_000..=330_000);
+    assert_within!(*logged.iter().min().unwrap(), 150_000..=330_000);
 }
