@@ -2,13 +2,13 @@
 
 use std::io::{BufRead, BufReader, Read};
 use std::net::UdpSocket;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::sync::LazyLock;
-use std::time::{Duration, Instant};
 
 use vtrate::units::assert_within;
 use vtrate_media::{Video, psnr_db};
+use vtrate_tests::real_time::{Watcher, take_priority, until};
 
 /// A plain `cargo test` has built the examples; one that names its targets has not.
 static FOLDER: LazyLock<PathBuf> = LazyLock::new(|| {
@@ -46,11 +46,7 @@ impl Running {
 
     /// All that it printed.
     fn finish(mut self) -> String {
-        let deadline = Instant::now() + Duration::from_secs(60);
-        while self.0.try_wait().unwrap().is_none() {
-            assert!(Instant::now() < deadline, "the example does not end");
-            std::thread::sleep(Duration::from_millis(50));
-        }
+        until(|| self.0.try_wait().unwrap().is_some());
         let mut text = String::new();
         if let Some(stdout) = &mut self.0.stdout {
             stdout.read_to_string(&mut text).unwrap();
@@ -86,17 +82,44 @@ fn number_after(word: &str, text: &str) -> u64 {
     (words.nth(1).and_then(|number| number.parse().ok())).unwrap_or_else(|| panic!("{text}"))
 }
 
-/// Runs `sender` for three seconds against the receiver, checks what that saw, and returns what
-/// `sender` printed.
-fn send_to_receiver(sender: &str) -> String {
-    let ([near, far], folder) = (free_addresses(), tempfile::tempdir().unwrap());
-    let seen = folder.path().join("seen.y4m");
+/// Starts the receiver, and then `sender` for so many `seconds`.
+fn start_call(sender: &str, seconds: &str, seen: &Path) -> [Running; 2] {
+    let [near, far] = free_addresses();
     let mut receiver = Running::start("receiver", &[&far, &near, seen.to_str().unwrap()]);
     let mut listening = BufReader::new(receiver.0.stdout.as_mut().unwrap());
     listening.read_line(&mut String::new()).unwrap();
+    [Running::start(sender, &[&near, &far, seconds]), receiver]
+}
 
-    let printed = Running::start(sender, &[&near, &far, "3"]).finish();
-    assert_within!(number_after("showed", &receiver.finish()), 20..=91);
+#[test]
+fn each_sender_gets_a_sharp_picture_to_the_receiver_and_ends_by_itself() {
+    let last_words = [
+        ("sender", "sent"),
+        ("hardware_encoder", "frames,"),
+        ("sans_io", "sent"),
+        ("custom_controller", "reached"),
+    ];
+    for (sender, word) in last_words {
+        let folder = tempfile::tempdir().unwrap();
+        let seen = folder.path().join("seen.y4m");
+        let mut watcher = Watcher::new(&seen);
+        let call = start_call(sender, "200", &seen);
+        watcher.sees(20).sees_sharply(&Video::Pattern, 27.0);
+        drop(call);
+
+        let [sender, _receiver] = start_call(sender, "1", &seen);
+        number_after(word, &sender.finish());
+    }
+}
+
+/// Runs `sender` for three seconds against the receiver, checks what that saw, and returns what
+/// `sender` printed.
+fn send_to_receiver(sender: &str) -> String {
+    take_priority();
+    let folder = tempfile::tempdir().unwrap();
+    let seen = folder.path().join("seen.y4m");
+    let [printed, received] = start_call(sender, "3", &seen).map(Running::finish);
+    assert_within!(number_after("showed", &received), 20..=91);
     let mut recording = Video::File(seen).open_once().unwrap();
     let last = std::iter::from_fn(|| recording.next_picture().unwrap())
         .last()
@@ -108,6 +131,7 @@ fn send_to_receiver(sender: &str) -> String {
 }
 
 #[test]
+#[ignore = "measures in real time, so it needs a quiet machine"]
 fn the_sender_raises_its_rate_on_a_free_link() {
     let printed = send_to_receiver("sender");
     let rates = printed
@@ -117,6 +141,7 @@ fn the_sender_raises_its_rate_on_a_free_link() {
 }
 
 #[test]
+#[ignore = "measures in real time, so it needs a quiet machine"]
 fn an_encoder_with_latency_needs_few_keyframes() {
     assert_within!(
         number_after("frames,", &send_to_receiver("hardware_encoder")),
@@ -125,11 +150,13 @@ fn an_encoder_with_latency_needs_few_keyframes() {
 }
 
 #[test]
+#[ignore = "measures in real time, so it needs a quiet machine"]
 fn the_endpoint_runs_without_a_runtime() {
     assert_within!(number_after("sent", &send_to_receiver("sans_io")), 20..=91);
 }
 
 #[test]
+#[ignore = "measures in real time, so it needs a quiet machine"]
 fn a_custom_controller_sets_the_rate() {
     // The built-in controller would be far higher by now.
     assert_within!(
@@ -138,11 +165,11 @@ fn a_custom_controller_sets_the_rate() {
     );
 }
 
-#[test]
-fn an_sdp_exchange_leads_to_video_both_ways() {
+/// A caller and a callee that have each other's SDP, for a call of so many `seconds`.
+fn exchange_sdp(seconds: &str) -> [Running; 2] {
     let [near, far] = free_addresses();
-    let mut caller = Running::start("sdp_call", &["offer", &near, "3"]);
-    let mut callee = Running::start("sdp_call", &["answer", &far, "3"]);
+    let mut caller = Running::start("sdp_call", &["offer", &near, seconds]);
+    let mut callee = Running::start("sdp_call", &["answer", &far, seconds]);
     let carry = |from: &mut Running, to: &mut Running| {
         let lines = BufReader::new(from.0.stdout.as_mut().unwrap())
             .lines()
@@ -159,8 +186,23 @@ fn an_sdp_exchange_leads_to_video_both_ways() {
     };
     carry(&mut caller, &mut callee);
     carry(&mut callee, &mut caller);
-    for printed in [caller.finish(), callee.finish()] {
-        assert!(printed.contains("picture is 512x288"), "{printed}");
+    [caller, callee]
+}
+
+#[test]
+fn an_sdp_exchange_leads_to_video_both_ways() {
+    for end in &mut exchange_sdp("150") {
+        let lines = BufReader::new(end.0.stderr.as_mut().unwrap()).lines();
+        let mut lines = lines.map(Result::unwrap);
+        assert!(lines.any(|line| line.contains("picture is 512x288")));
+    }
+}
+
+#[test]
+#[ignore = "measures in real time, so it needs a quiet machine"]
+fn that_call_keeps_its_pace_and_ends_by_itself() {
+    take_priority();
+    for printed in exchange_sdp("3").map(Running::finish) {
         assert_within!(number_after("showed", &printed), 15..=91);
     }
 }

@@ -1,3 +1,4 @@
 //! Whole calls in virtual time, over real UDP and against other stacks.
 
 pub mod lossy;
+pub mod real_time;

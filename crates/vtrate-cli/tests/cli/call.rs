@@ -1,45 +1,40 @@
 //! `vtrate call`: two processes, or one and ffmpeg.
 
-use std::fs::{self, File};
+use std::fs;
 use std::net::UdpSocket;
 use std::path::Path;
 use std::process::{Command, Stdio};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use tempfile::tempdir;
 use vtrate::srtp::{Key, Suite};
-use vtrate_media::Video;
-use vtrate_sim::{Outcome, Scenario};
-use vtrate_units::{assert_within, kbps, mbps, millis, percent, secs};
+use vtrate_media::{Video, Y4mWriter};
+use vtrate_sim::Scenario;
+use vtrate_units::{assert_within, mbps, secs};
 
 use crate::live::{
-    Figures, Running, addresses, likeness, odd_video, pictures, recording, take_priority, until,
+    Figures, Running, Watcher, addresses, end, likeness, lossy, odd_video, pictures, recording,
+    until,
 };
 use crate::relay::Relay;
-use crate::support::{data, fails, json, vtrate};
+use crate::support::{fails, json, vtrate};
 
-/// Starts one end and waits until it listens.
-fn end(folder: impl AsRef<Path>, flags: &str) -> Running {
-    Running::vtrate(folder, &format!("call {flags}")).once_it_says("Call from")
-}
-
-/// A call one way over the links of `scenario`: what the sender, the receiver and the links saw.
-fn over(
+/// Sends `pattern` over the links of `scenario` until `watch` has seen enough of `seen.y4m`. Gives
+/// the receiver's result.
+fn watch_over(
     folder: &Path,
     scenario: Scenario,
-    sender: &str,
-    receiver: &str,
-) -> (Figures, Figures, Outcome) {
-    let ([near, far], duration) = (addresses(), scenario.duration());
-    let relay = Relay::start(scenario, near, far);
-    let peer = relay.address;
-    let mut receiver = end(folder, &format!("--bind {far} --peer {peer} {receiver}"));
-    let sent = end(
-        folder,
-        &format!("--bind {near} --peer {peer} --duration {duration} {sender}"),
-    )
-    .result();
-    std::thread::sleep(millis(300).into());
-    (sent, receiver.interrupt().result(), relay.finish())
+    flags: &str,
+    watch: impl FnOnce(&mut Watcher),
+) -> Figures {
+    let ([near, far], mut watcher) = (addresses(), Watcher::new(folder.join("seen.y4m")));
+    let relay = Relay::start(scenario.lasting(secs(200)), near, far);
+    let flags = format!("--peer {} --duration 200s {flags}", relay.address);
+    let mut receiver = end(folder, &format!("--bind {far} --out seen.y4m {flags}"));
+    let _sender = end(folder, &format!("--bind {near} --video pattern {flags}"));
+    watch(&mut watcher);
+    receiver.interrupt().result()
 }
 
 #[test]
@@ -47,22 +42,25 @@ fn two_processes_carry_an_odd_picture_at_30000_1001_and_ctrl_c_leaves_valid_file
     let (folder, [near, far]) = (tempdir().unwrap(), addresses());
     let (video, common) = (odd_video(folder.path()), "--no-rtcp-mux --payload-type 102");
     let files = "--out seen.y4m --pcap call.pcap --report call.html";
-    let mut receiver = end(
+    let receiver = end(
         &folder,
         &format!("--bind {far} --peer {near} {common} {files}"),
     );
-    let sent = end(
+    let mut watcher = Watcher::new(folder.path().join("seen.y4m"));
+    let mut sender = end(
         &folder,
-        &format!("--bind {near} --peer {far} {common} --video odd.y4m --duration 3s"),
-    )
-    .result();
-    let received = receiver.interrupt().result();
+        &format!("--bind {near} --peer {far} {common} --video odd.y4m --max-rate 600k"),
+    );
+    watcher.sees(45).sees_sharply(&Video::File(video), 32.0);
+    let sent = sender.interrupt().result();
+    let received = receiver
+        .once_it_says("the peer said goodbye")
+        .interrupt()
+        .result();
 
-    assert_within!(sent.at("sent/frames"), 45.0..=91.0);
-    assert_within!(sent.at("sent/keyframes"), 1.0..=2.0);
     assert_within!(
-        received.at("received/frames_shown") / sent.at("sent/frames"),
-        0.7..=1.0
+        received.at("received/frames_shown"),
+        50.0..=sent.at("sent/frames")
     );
     assert_eq!(received.at("received/packets"), sent.at("sent/packets"));
     assert_eq!(
@@ -78,7 +76,6 @@ fn two_processes_carry_an_odd_picture_at_30000_1001_and_ctrl_c_leaves_valid_file
         format!("{} at {}", seen.size(), seen.frame_rate()),
         "176x144 at 30000/1001"
     );
-    assert_within!(likeness(seen, Video::File(video)), 32.0..=100.0);
     let capture = Figures(json(&mut vtrate(&folder, "analyze call.pcap")));
     assert_within!(
         capture.at("streams/0/packets") / sent.at("sent/packets"),
@@ -95,23 +92,25 @@ fn sdp_files_give_an_encrypted_call_both_ways_and_no_output_holds_a_key() {
     let start = |flags: String| {
         Running::vtrate(
             &folder,
-            &format!("call -v --video odd.y4m --duration 3s {flags}"),
+            &format!("call -v --video odd.y4m --duration 200s {flags}"),
         )
     };
     let mut ends = [
         start(format!(
-            "--bind {far} --read-offer offer.sdp --write-answer answer.sdp --report b.html"
+            "--bind {far} --read-offer offer.sdp --write-answer answer.sdp --report b.html --out b.y4m"
         )),
         start(format!(
-            "--bind {near} --srtp --write-offer offer.sdp --read-answer answer.sdp --pcap a.pcap"
+            "--bind {near} --srtp --write-offer offer.sdp --read-answer answer.sdp --pcap a.pcap --out a.y4m"
         )),
     ];
     let read =
         |name| String::from_utf8_lossy(&fs::read(folder.path().join(name)).unwrap()).into_owned();
     let mut outputs = String::new();
+    for name in ["a.y4m", "b.y4m"] {
+        Watcher::new(folder.path().join(name)).sees(30);
+    }
     for end in &mut ends {
-        let result = end.result();
-        assert_within!(result.at("received/frames_shown"), 30.0..=91.0);
+        let result = end.interrupt().result();
         assert!(end.log().contains("encrypted with AEAD_AES_128_GCM"));
         outputs += &(end.log() + &result.0.to_string());
     }
@@ -149,20 +148,28 @@ fn keys_come_from_a_file_and_a_video_on_stdin_ends_the_call() {
     fs::write(folder.path().join("far.keys"), format!("{other}\n{one}")).unwrap();
     let mut receiver = end(
         &folder,
-        &format!("--bind {far} --peer {near} --srtp-keys far.keys"),
+        &format!("--bind {far} --peer {near} --srtp-keys far.keys --out seen.y4m"),
     );
     let mut sender = vtrate(
         &folder,
-        &format!("call --bind {near} --peer {far} --srtp-keys near.keys --video -"),
+        &format!("call --bind {near} --peer {far} --srtp-keys near.keys --video - --json -"),
     );
-    let sent = Figures(json(
-        sender.stdin(File::open(odd_video(folder.path())).unwrap()),
-    ));
-    assert_within!(sent.at("sent/frames"), 30.0..=60.0);
-    let received = receiver.interrupt().result();
+    let mut sender = Running::start(sender.stdin(Stdio::piped()));
+    let (pipe, video) = (sender.child.stdin.take().unwrap(), odd_video(folder.path()));
+    let seen_enough = Arc::new(AtomicBool::new(false));
+    let stop = Arc::clone(&seen_enough);
+    std::thread::spawn(move || {
+        let camera = Video::File(video).open().unwrap();
+        let mut pipe = Y4mWriter::new(pipe, camera.size(), camera.frame_rate())?;
+        let mut endless = pictures(camera).take_while(|_| !stop.load(Ordering::Relaxed));
+        endless.try_for_each(|picture| pipe.write(&picture))
+    });
+    Watcher::new(folder.path().join("seen.y4m")).sees(30);
+    seen_enough.store(true, Ordering::Relaxed);
+    let (sent, received) = (sender.result(), receiver.interrupt().result());
     assert_within!(
-        received.at("received/frames_shown") / sent.at("sent/frames"),
-        0.7..=1.0
+        received.at("received/frames_shown"),
+        30.0..=sent.at("sent/frames")
     );
 }
 
@@ -191,16 +198,10 @@ fn a_stranger_gets_a_hint_and_leaves_an_empty_recording() {
 
 #[test]
 fn a_low_rate_shrinks_the_picture_but_not_the_recording() {
-    let (folder, link) = (
-        tempdir().unwrap(),
-        Scenario::link(mbps(2.0)).lasting(secs(7)),
-    );
-    let (_, received, _) = over(
-        folder.path(),
-        link,
-        "--video pattern --max-rate 160k",
-        "--out seen.y4m",
-    );
+    let (folder, link) = (tempdir().unwrap(), Scenario::link(mbps(2.0)));
+    // The picture keeps its size for the first five seconds.
+    let watch = |watcher: &mut Watcher| _ = watcher.lets_pass(6 * 30).sees(20);
+    let received = watch_over(folder.path(), link, "--max-rate 160k", watch);
     assert_eq!(
         [
             received.at("received/width"),
@@ -312,84 +313,31 @@ fn bad_input_gets_one_line_that_names_the_cause() {
     assert_eq!(fs::read(folder.path().join("kept.y4m")).unwrap(), b"kept");
 }
 
-fn lossy() -> Scenario {
-    Scenario::link(mbps(2.0))
-        .rtt(millis(100))
-        .loss(percent(5.0))
-        .lasting(secs(6))
+#[test]
+fn resends_keep_the_picture_moving_at_five_percent_loss() {
+    let (folder, flags) = (tempdir().unwrap(), "--codec openh264 --start-rate 1M");
+    let received = watch_over(folder.path(), lossy(), flags, |watcher| {
+        _ = watcher.sees(120)
+    });
+    assert_within!(
+        received.at("received/repaired"),
+        3.0..=received.at("received/lost")
+    );
+    assert_eq!(received.at("received/frames_damaged"), 0.0);
 }
 
 #[test]
-fn repair_keeps_a_call_whole_at_five_percent_loss() {
-    let folder = tempdir().unwrap();
-    let shown = |flags: &str| {
-        let sender = format!("{flags} --codec openh264 --video pattern --start-rate 1M");
-        let (sent, received, _) = over(folder.path(), lossy(), &sender, flags);
-        assert_within!(
-            received.at("received/lost") / sent.at("sent/packets"),
-            0.02..0.09
-        );
-        (
-            received.at("received/frames_shown") / sent.at("sent/frames"),
-            sent.at("sent/keyframes"),
-        )
-    };
-    let ((repaired, keyframes), (frozen, _)) = (shown(""), shown("--repair none"));
-    assert_within!(repaired, 0.8..=1.0);
-    assert_within!(keyframes, 1.0..=2.0);
-    assert_within!(frozen, 0.0..0.7);
-}
-
-#[test]
-fn mirrored_concealment_needs_no_keyframe_at_five_percent_loss() {
-    let (folder, flags) = (tempdir().unwrap(), "--codec builtin --repair none");
-    let sender = format!("{flags} --video pattern --start-rate 1M");
-    let (sent, received, _) = over(
-        folder.path(),
-        lossy(),
-        &sender,
-        &format!("{flags} --out seen.y4m"),
+fn mirrored_concealment_keeps_it_sharp_with_no_resends() {
+    let (folder, flags) = (
+        tempdir().unwrap(),
+        "--codec builtin --repair none --start-rate 1M",
     );
-    // The first keyframe may itself be hit.
-    assert_within!(sent.at("sent/keyframes"), 1.0..=2.0);
-    assert_within!(received.at("received/frames_damaged"), 10.0..120.0);
+    let watch = |watcher: &mut Watcher| _ = watcher.sees(120).sees_sharply(&Video::Pattern, 26.0);
+    let received = watch_over(folder.path(), lossy(), flags, watch);
+    assert_eq!(received.at("received/repaired"), 0.0);
     assert_within!(
-        received.at("received/frames_shown") / sent.at("sent/frames"),
-        0.8..=1.0
-    );
-    assert_within!(
-        likeness(recording(folder.path().join("seen.y4m")), Video::Pattern),
-        26.0..60.0
-    );
-}
-
-#[test]
-#[ignore = "needs ffmpeg and VTRATE_DATA"]
-fn two_processes_follow_a_drop_and_a_rise_with_foreman() {
-    take_priority();
-    let (folder, foreman) = (tempdir().unwrap(), data("video/foreman_cif.mp4"));
-    fs::copy(&foreman, folder.path().join("foreman.mp4")).unwrap();
-    let link = Scenario::link(mbps(2.0))
-        .at(secs(5), kbps(500.0))
-        .at(secs(10), mbps(2.0))
-        .lasting(secs(16));
-    let (sent, received, link) = over(folder.path(), link, "--video foreman.mp4", "--out seen.y4m");
-    assert_within!(link.utilization(secs(7)..secs(10)).get(), 0.7..=1.0);
-    assert_within!(
-        link.max_queue_delay(secs(8)..secs(10)),
-        millis(0)..millis(150)
-    );
-    assert_within!(link.utilization(secs(14)..secs(16)).get(), 0.7..=1.0);
-    assert_within!(
-        received.at("received/frames_shown") / sent.at("sent/frames"),
-        0.85..=1.0
-    );
-    assert_within!(
-        likeness(
-            recording(folder.path().join("seen.y4m")),
-            Video::File(foreman)
-        ),
-        35.0..60.0
+        received.at("received/frames_damaged"),
+        3.0..received.at("received/frames_shown")
     );
 }
 
@@ -436,51 +384,4 @@ fn a_call_plays_from_the_sdp_that_ffmpeg_writes() {
     until(|| fs::metadata(&seen).unwrap().len() > 1_000_000);
     receiver.interrupt().succeed();
     assert_within!(likeness(recording(seen), Video::File(video)), 30.0..60.0);
-}
-
-#[test]
-#[ignore = "needs faketime"]
-fn a_wall_clock_that_jumps_at_both_ends_disturbs_nothing() {
-    take_priority();
-    let (folder, [near, far]) = (tempdir().unwrap(), addresses());
-    let library = Command::new("faketime")
-        .args(["-m", "now", "printenv", "LD_PRELOAD"])
-        .output();
-    let library = String::from_utf8(library.expect("faketime is installed").stdout).unwrap();
-    let clock = folder.path().join("clock");
-    let set_clock = |offset| {
-        fs::write(folder.path().join("next"), offset).unwrap();
-        fs::rename(folder.path().join("next"), &clock).unwrap();
-    };
-    let start = |flags: String| {
-        let mut command = vtrate(&folder, &format!("call --json - {flags}"));
-        command
-            .env("LD_PRELOAD", library.trim())
-            .env("FAKETIME_TIMESTAMP_FILE", &clock);
-        command.envs([
-            ("FAKETIME_NO_CACHE", "1"),
-            ("FAKETIME_DONT_FAKE_MONOTONIC", "1"),
-        ]);
-        Running::start(&mut command).once_it_says("Call from")
-    };
-    set_clock("+0");
-    let mut receiver = start(format!("--bind {far} --peer {near} --out seen.y4m"));
-    let mut sender = start(format!(
-        "--bind {near} --peer {far} --video pattern --duration 6s --max-rate 800k"
-    ));
-    for offset in ["+3h", "-2d"] {
-        std::thread::sleep(secs(2).into());
-        set_clock(offset);
-    }
-    let (sent, received) = (sender.result(), receiver.interrupt().result());
-    assert_within!(sent.at("rtt_ms"), 0.0..200.0);
-    assert_within!(sent.at("sent/mean_kbps"), 450.0..820.0);
-    assert_within!(
-        received.at("received/frames_shown") / sent.at("sent/frames"),
-        0.8..=1.0
-    );
-    assert_within!(
-        pictures(recording(folder.path().join("seen.y4m"))).count(),
-        160..260
-    );
 }

@@ -7,7 +7,9 @@ use tempfile::tempdir;
 use vtrate_media::Video;
 use vtrate_units::assert_within;
 
-use crate::live::{Figures, Running, likeness, odd_video, pictures, recording, take_priority};
+use crate::live::{
+    Figures, Running, Watcher, likeness, odd_video, pictures, recording, take_priority,
+};
 use crate::support::{data, fails, json, succeeds, vtrate};
 
 const DROP: &str = "version = 1
@@ -19,18 +21,61 @@ change = [{ at = '3s', link.rate = '300k' }, { at = '7s', link.rate = '1M' }]";
 #[test]
 fn it_needs_no_argument_and_ctrl_c_leaves_valid_files() {
     let folder = tempdir().unwrap();
+    let mut watcher = Watcher::new(folder.path().join("seen.y4m"));
     let demo = Running::vtrate(
         &folder,
         "demo --out seen.y4m --pcap demo.pcap --report demo.html",
     );
-    let mut demo = demo.once_it_says(" 3.0");
+    watcher.sees(30).sees_sharply(&Video::Pattern, 28.0);
+    let mut demo = demo.once_it_says("link  2000k");
     let result = demo.interrupt().result();
 
     let log = demo.log();
     assert!(
-        log.contains("link  2000k") && log.contains("Utilization") && !log.contains('\x1b'),
+        log.contains("Utilization") && !log.contains('\x1b'),
         "{log}"
     );
+    assert_within!(
+        result.at("frames/shown"),
+        35.0..=result.at("frames/captured")
+    );
+    assert!(pictures(recording(folder.path().join("seen.y4m"))).count() >= 35);
+    let capture = Figures(json(&mut vtrate(&folder, "analyze demo.pcap")));
+    assert_within!(
+        capture.at("streams/0/packets"),
+        35.0..=result.at("packets/sent")
+    );
+    assert!(
+        fs::read_to_string(folder.path().join("demo.html"))
+            .unwrap()
+            .contains("<svg")
+    );
+}
+
+#[test]
+fn the_recording_keeps_an_odd_size_and_30000_1001() {
+    let folder = tempdir().unwrap();
+    odd_video(folder.path());
+    let mut demo = Running::vtrate(&folder, "demo --video odd.y4m --out seen.y4m");
+    Watcher::new(folder.path().join("seen.y4m")).sees(10);
+    demo.interrupt().succeed();
+    let seen = recording(folder.path().join("seen.y4m"));
+    assert_eq!(
+        format!("{} at {}", seen.size(), seen.frame_rate()),
+        "175x143 at 30000/1001"
+    );
+}
+
+#[test]
+#[ignore = "measures in real time, so it needs a quiet machine"]
+fn it_keeps_the_cameras_pace() {
+    take_priority();
+    let folder = tempdir().unwrap();
+    let result = Running::vtrate(
+        &folder,
+        "demo --duration 3s --out seen.y4m --pcap demo.pcap",
+    )
+    .result();
     assert_within!(
         result.at("frames/shown") / result.at("frames/captured"),
         0.6..=1.0
@@ -45,26 +90,15 @@ fn it_needs_no_argument_and_ctrl_c_leaves_valid_files() {
         capture.at("streams/0/packets") / result.at("packets/sent"),
         0.5..=1.0
     );
-    assert!(
-        fs::read_to_string(folder.path().join("demo.html"))
-            .unwrap()
-            .contains("<svg")
-    );
-}
 
-#[test]
-fn the_recording_keeps_an_odd_size_and_30000_1001() {
-    let folder = tempdir().unwrap();
     odd_video(folder.path());
     let result =
         Running::vtrate(&folder, "demo --video odd.y4m --out seen.y4m --duration 2s").result();
     assert_within!(result.at("frames/captured"), 55.0..=61.0);
-    let seen = recording(folder.path().join("seen.y4m"));
-    assert_eq!(
-        format!("{} at {}", seen.size(), seen.frame_rate()),
-        "175x143 at 30000/1001"
+    assert_within!(
+        pictures(recording(folder.path().join("seen.y4m"))).count(),
+        50..=85
     );
-    assert_within!(pictures(seen).count(), 50..=85);
 }
 
 #[test]

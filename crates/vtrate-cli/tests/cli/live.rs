@@ -6,36 +6,14 @@ use std::net::{SocketAddr, UdpSocket};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command};
 use std::sync::atomic::{AtomicU16, Ordering};
-use std::time::{Duration, Instant};
 
 use serde_json::Value;
 use vtrate_media::{Picture, Source, Video, Y4mWriter, psnr_db, scale};
-use vtrate_units::{FrameRate, Resolution};
+use vtrate_sim::Scenario;
+pub(crate) use vtrate_tests::real_time::{Watcher, take_priority, until};
+use vtrate_units::{FrameRate, Resolution, mbps, millis, percent, secs};
 
 use crate::support::vtrate;
-
-/// Far longer than any step needs, so that a loaded machine does not fail a test.
-const PATIENCE: Duration = Duration::from_secs(150);
-
-#[track_caller]
-pub(crate) fn until(mut condition: impl FnMut() -> bool) {
-    let start = Instant::now();
-    while !condition() {
-        assert!(start.elapsed() < PATIENCE, "the condition never held");
-        std::thread::sleep(Duration::from_millis(20));
-    }
-}
-
-/// Where the system allows it, runs this thread and what it starts ahead of other work. Figures in
-/// real time then measure the call, not the machine's other load.
-pub(crate) fn take_priority() {
-    let thread = fs::read_link("/proc/thread-self").unwrap_or_default();
-    let id = thread.file_name().unwrap_or_default();
-    let _ = Command::new("chrt")
-        .args(["--rr", "--pid", "1"])
-        .arg(id)
-        .output();
-}
 
 /// Addresses on 127.0.0.1, each with a free port above it, below the range that the system draws from.
 pub(crate) fn addresses<const N: usize>() -> [SocketAddr; N] {
@@ -161,4 +139,16 @@ pub(crate) fn likeness(seen: Source, video: Video) -> f64 {
         .take(300)
         .map(|source| psnr_db(&source, &last));
     scores.fold(0.0, f64::max)
+}
+
+/// Starts one end of a call and waits until it listens.
+pub(crate) fn end(folder: impl AsRef<Path>, flags: &str) -> Running {
+    Running::vtrate(folder, &format!("call {flags}")).once_it_says("Call from")
+}
+
+pub(crate) fn lossy() -> Scenario {
+    Scenario::link(mbps(2.0))
+        .rtt(millis(100))
+        .loss(percent(5.0))
+        .lasting(secs(6))
 }

@@ -4,6 +4,7 @@ mod align;
 mod analyze;
 mod bench;
 mod call;
+mod call_figures;
 mod demo;
 mod h264;
 mod live;

@@ -196,14 +196,20 @@ async fn any_source_port_hears_a_peer_that_sends_from_elsewhere() {
 async fn a_datagram_that_waited_in_the_socket_tells_its_age() {
     let ((near, near_address), (far, far_address)) = (socket("127.0.0.1"), socket("127.0.0.1"));
     let mut far = UdpTransport::new(far, near_address).unwrap();
-    pass(millis(200)).await; // the kernel turns stamping on in the background
-    near.send_to(b"late", far_address).unwrap();
-    pass(millis(300)).await;
-    let Ok(Incoming::Datagram(datagram)) = std::future::poll_fn(|cx| far.poll_receive(cx)).await
-    else {
-        panic!("no datagram");
-    };
-    assert_within!(datagram.age, millis(200)..secs(30));
+    // The kernel turns stamping on in the background, so the first ones may have no age.
+    for _ in 0..100 {
+        near.send_to(b"late", far_address).unwrap();
+        pass(millis(300)).await;
+        let Ok(Incoming::Datagram(datagram)) =
+            std::future::poll_fn(|cx| far.poll_receive(cx)).await
+        else {
+            panic!("no datagram");
+        };
+        if (millis(200)..secs(30)).contains(&datagram.age) {
+            return;
+        }
+    }
+    panic!("no datagram had its age");
 }
 
 #[tokio::test]
