@@ -261,7 +261,7 @@ impl SentPackets {
 fn silent_fate(entry: &Entry, streams: &[(Option<Ssrc>, Numbering)]) -> Fate {
     let mentioned = |role: Role| streams[role as usize].1.mentioned;
     let by_stream = mentioned(Role::Video).is_some();
-    // RFC 8888 stops at the last packet that arrived on each stream, so a lost tail goes unmentioned.
+    // RFC 8888 stops at the last packet that arrived on each stream, so tail loss goes unmentioned.
     // An unmentioned packet in the middle was in a report that got lost.
     let lost = match mentioned(entry.numbers.role) {
         _ if entry.is_ambiguous() => by_stream,
