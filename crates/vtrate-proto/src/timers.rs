@@ -34,21 +34,7 @@ pub(crate) enum Timer {
 }
 
 impl Timer {
-    const ALL: [Self; 11] = [
-        Self::Pacer,
-        Self::RateUpdate,
-        Self::LossDetection,
-        Self::TailLoss,
-        Self::RepairBudget,
-        Self::VideoPlayout,
-        Self::AudioPlayout,
-        Self::PacketFeedback,
-        Self::EarlyRtcp,
-        Self::MainReport,
-        Self::AudioReport,
-    ];
-
-    /// `None` while it is not running. Inlined, so that [`earliest`] is a row of comparisons.
+    /// `None` while it is not running. Inlined, so that each use keeps only its own row.
     #[inline(always)]
     fn deadline(self, now: Timestamp, call: &Call, reporter: &Reporter) -> Option<Timestamp> {
         let Call {
@@ -75,23 +61,34 @@ impl Timer {
 
 /// When the next timer is due. That may be in the past.
 pub(crate) fn earliest(now: Timestamp, call: &Call, reporter: &Reporter) -> Timestamp {
-    let mut earliest = Timestamp::MAX;
-    for timer in Timer::ALL {
-        earliest = (timer.deadline(now, call, reporter)).map_or(earliest, |due| due.min(earliest));
-    }
-    earliest
+    // This runs after every packet. A loop over the timers would jump through a table for each.
+    let deadlines = [
+        Timer::Pacer.deadline(now, call, reporter),
+        Timer::RateUpdate.deadline(now, call, reporter),
+        Timer::LossDetection.deadline(now, call, reporter),
+        Timer::TailLoss.deadline(now, call, reporter),
+        Timer::RepairBudget.deadline(now, call, reporter),
+        Timer::VideoPlayout.deadline(now, call, reporter),
+        Timer::AudioPlayout.deadline(now, call, reporter),
+        Timer::PacketFeedback.deadline(now, call, reporter),
+        Timer::EarlyRtcp.deadline(now, call, reporter),
+        Timer::MainReport.deadline(now, call, reporter),
+        Timer::AudioReport.deadline(now, call, reporter),
+    ];
+    (deadlines.into_iter().flatten()).fold(Timestamp::MAX, Timestamp::min)
 }
 
 /// Does what is due, except for sending: the pacer's and the RTCP timers act when the app polls.
 pub(crate) fn expire(now: Timestamp, call: &mut Call, reporter: &Reporter) {
-    let any_due = |timers: [Timer; 2], call: &Call| {
-        let deadlines = timers.map(|timer| timer.deadline(now, call, reporter));
-        deadlines.into_iter().flatten().any(|due| due <= now)
-    };
-    if any_due([Timer::LossDetection, Timer::TailLoss], call) {
+    let is_due = |deadline: Option<Timestamp>| deadline.is_some_and(|due| due <= now);
+    if is_due(Timer::LossDetection.deadline(now, call, reporter))
+        || is_due(Timer::TailLoss.deadline(now, call, reporter))
+    {
         call.sender.on_loss_timer(now, &mut call.cx);
     }
-    if any_due([Timer::RateUpdate, Timer::RepairBudget], call) {
+    if is_due(Timer::RateUpdate.deadline(now, call, reporter))
+        || is_due(Timer::RepairBudget.deadline(now, call, reporter))
+    {
         call.sender.update(now, &mut call.cx);
     }
     // The two playout times move with each other and with the round trip, so they are always checked.

@@ -202,7 +202,7 @@ impl Transport {
     /// The video packets that count as missing once that time has come, newest first. A tail of
     /// more than `short` is more likely held up than lost, so only its last packet counts, and the
     /// answer to that resend tells about the rest.
-    pub(super) fn take_lost_tail(
+    pub(super) fn take_tail_loss(
         &mut self,
         short: TimeDelta,
     ) -> impl Iterator<Item = (SeqNo, PacketId)> {

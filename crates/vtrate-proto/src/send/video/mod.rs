@@ -330,7 +330,7 @@ impl VideoSender {
     }
 
     pub(super) fn on_tail_loss(&mut self, transport: &mut Transport, cx: &Context) {
-        for (seq, id) in transport.take_lost_tail(self.cadence.interval() * SHORT_TAIL) {
+        for (seq, id) in transport.take_tail_loss(self.cadence.interval() * SHORT_TAIL) {
             self.repairs.on_missing(seq, id, cx);
         }
     }
