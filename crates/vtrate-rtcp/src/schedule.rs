@@ -34,6 +34,8 @@ pub struct Schedule {
     /// The random factor, 0.5 to 1.5, for the current slot.
     spread: f64,
     early_sent: bool,
+    /// Follows from the fields above. It is kept because callers ask for it after every packet.
+    next_slot: Timestamp,
     next_report: Timestamp,
 }
 
@@ -47,6 +49,7 @@ impl Schedule {
             last_slot: now,
             spread: 0.0,
             early_sent: false,
+            next_slot: now,
             next_report: now,
         }
     }
@@ -54,17 +57,18 @@ impl Schedule {
     /// Sets the session bandwidth, which also moves the slot that is being waited for.
     pub fn set_bandwidth(&mut self, bandwidth: Bitrate) {
         self.bandwidth = bandwidth;
+        self.move_slot();
     }
 
     /// When the next regular report is due.
     pub fn report_due(&self) -> Timestamp {
-        self.next_slot().max(self.next_report)
+        self.next_slot.max(self.next_report)
     }
 
     /// From when on feedback may be sent. A time in the past means at once.
     pub fn feedback_due(&self) -> Timestamp {
         if self.early_sent {
-            self.next_slot()
+            self.next_slot
         } else {
             self.last_slot
         }
@@ -73,7 +77,7 @@ impl Schedule {
     /// Accounts for a datagram of `size`, IP and UDP headers included. `random` is uniform.
     pub fn on_sent(&mut self, now: Timestamp, sent: Sent, size: DataSize, random: Share) {
         let spread = 0.5 + random.get();
-        self.early_sent = now < self.next_slot();
+        self.early_sent = now < self.next_slot;
         if !self.early_sent {
             (self.last_slot, self.spread) = (now, spread);
         }
@@ -81,11 +85,12 @@ impl Schedule {
             self.next_report = now + self.report_interval * spread;
         }
         self.average_size = (self.average_size * 15.0 + size) / 16.0;
+        self.move_slot();
     }
 
-    fn next_slot(&self) -> Timestamp {
+    fn move_slot(&mut self) {
         let interval = (self.average_size / (self.bandwidth * OWN_SHARE)).min(MAX_INTERVAL);
         let slots = if self.early_sent { 2.0 } else { 1.0 };
-        self.last_slot + interval * (self.spread * slots)
+        self.next_slot = self.last_slot + interval * (self.spread * slots);
     }
 }
