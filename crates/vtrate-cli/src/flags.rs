@@ -146,7 +146,7 @@ pub(crate) enum ControllerName {
     Tmmbr,
     /// Follows them with no undershoot, as a baseline
     NoUndershoot,
-    /// libwebrtc's controller; needs a build with `--features peers`
+    /// A third party's port of libwebrtc's controller; needs a build with `--features peers`
     GoogCc,
 }
 

@@ -22,8 +22,8 @@ const MAX_CLUSTERS: usize = 32;
 
 /// Drives `goog_cc` as libwebrtc's transport controller does.
 ///
-/// Version 0.1.4 never hands its congestion window to its own pushback, so the pushback is turned
-/// off there and applied here, by libwebrtc's rule.
+/// On its timer, version 0.1.4 gives its pushback the congestion window in place of the bytes in
+/// flight. So the pushback is turned off there and applied here, by libwebrtc's rule.
 pub struct GoogCc {
     limits: RateLimits,
     /// Made at the first event, which gives its start time.

@@ -87,7 +87,7 @@ impl Simulation {
         }
     }
 
-    /// Chooses libwebrtc's controller, to compare with.
+    /// Chooses a third party's port of libwebrtc's controller, to compare with.
     #[cfg(feature = "peers")]
     pub fn goog_cc(self) -> Self {
         self.custom_controller("goog-cc", |config| {
