@@ -5,10 +5,11 @@ use std::net::UdpSocket;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::sync::LazyLock;
+use std::time::Duration;
 
 use vtrate::units::assert_within;
 use vtrate_media::{Video, psnr_db};
-use vtrate_tests::real_time::{Watcher, take_priority, until};
+use vtrate_tests::real_time::{Watcher, take_priority, within};
 
 /// A plain `cargo test` has built the examples; one that names its targets has not.
 static FOLDER: LazyLock<PathBuf> = LazyLock::new(|| {
@@ -46,7 +47,9 @@ impl Running {
 
     /// All that it printed.
     fn finish(mut self) -> String {
-        until(|| self.0.try_wait().unwrap().is_some());
+        within(Duration::from_secs(60), || {
+            self.0.try_wait().unwrap().is_some()
+        });
         let mut text = String::new();
         if let Some(stdout) = &mut self.0.stdout {
             stdout.read_to_string(&mut text).unwrap();
@@ -203,6 +206,7 @@ fn an_sdp_exchange_leads_to_video_both_ways() {
 fn that_call_keeps_its_pace_and_ends_by_itself() {
     take_priority();
     for printed in exchange_sdp("3").map(Running::finish) {
+        assert!(printed.contains("picture is 512x288"), "{printed}");
         assert_within!(number_after("showed", &printed), 15..=91);
     }
 }

@@ -16,10 +16,16 @@ const PATIENCE: Duration = Duration::from_secs(150);
 
 /// Waits for `condition`.
 #[track_caller]
-pub fn until(mut condition: impl FnMut() -> bool) {
+pub fn until(condition: impl FnMut() -> bool) {
+    within(PATIENCE, condition);
+}
+
+/// Waits for `condition`, which must hold before `limit` has passed.
+#[track_caller]
+pub fn within(limit: Duration, mut condition: impl FnMut() -> bool) {
     let start = Instant::now();
     while !condition() {
-        assert!(start.elapsed() < PATIENCE, "the condition never held");
+        assert!(start.elapsed() < limit, "the condition never held");
         std::thread::sleep(Duration::from_millis(20));
     }
 }

@@ -25,6 +25,7 @@ fn meets_its_bounds(simulate: impl Fn(Lossy) -> Simulation, seeds: u64) {
     }
     let calls = simulate(Lossy::new(40.0, 20)).seeds(seeds);
     assert_within!(calls.min(whole_frames_per_second), 27.0..30.0);
+    assert_within!(calls.median(whole_frames_per_second), 27.0..30.0);
 }
 
 /// Scheme 2 as published: at any rate, and not only where a smaller frame will not do.
@@ -191,13 +192,18 @@ fn adaptive_012_never_reaches_scheme_3() {
         .scenario()
         .call(Call::new().fixed_rate(mbps(1.5)));
     let share = |call: &Outcome| call.summary.repair.schemes[3];
-    let without = link.clone().simulate().repair(Repair::Adaptive012);
-    assert_eq!(without.config(published).seeds(10).max(share), Share::ZERO);
+    let without = || link.clone().simulate().repair(Repair::Adaptive012);
+    assert_eq!(without().seeds(10).max(share), Share::ZERO);
+    assert_eq!(
+        without().config(published).seeds(10).max(share),
+        Share::ZERO
+    );
     let as_published = link.clone().simulate().config(published).seeds(10);
     assert_within!(as_published.median(share), percent(1.0)..percent(50.0));
     // By default a smaller frame usually does, so it is rarer.
     let by_default = link.seeds(10);
     assert_within!(by_default.min(share), percent(0.2)..percent(1.0));
+    assert_within!(by_default.max(share), percent(0.2)..percent(1.0));
 }
 
 #[test]

@@ -5,6 +5,7 @@ use std::path::Path;
 use std::process::Command;
 
 use tempfile::tempdir;
+use vtrate::srtp::{Key, Suite};
 use vtrate_media::Video;
 use vtrate_sim::{Outcome, Scenario};
 use vtrate_units::{assert_within, kbps, mbps, millis, secs};
@@ -36,32 +37,73 @@ fn over(
     (sent, receiver.interrupt().result(), relay.finish())
 }
 
+/// The share of the sent frames that were shown.
+fn shown(received: &Figures, sent: &Figures) -> f64 {
+    received.at("received/frames_shown") / sent.at("sent/frames")
+}
+
 #[test]
 #[ignore = "measures in real time, so it needs a quiet machine"]
-fn a_call_keeps_the_pace_of_a_file_and_of_a_pipe() {
+fn a_call_keeps_the_pace_of_a_file() {
     take_priority();
-    let folder = tempdir().unwrap();
-    let video = odd_video(folder.path());
-    let link = Scenario::link(mbps(20.0)).rtt(millis(2)).lasting(secs(3));
-    let (sent, received, _) = over(folder.path(), link, "--video odd.y4m", "--out seen.y4m");
-    let shown = |received: &Figures, sent: &Figures| {
-        received.at("received/frames_shown") / sent.at("sent/frames")
-    };
+    let (folder, [near, far]) = (tempdir().unwrap(), addresses());
+    let (video, common) = (odd_video(folder.path()), "--no-rtcp-mux --payload-type 102");
+    let mut receiver = end(
+        &folder,
+        &format!("--bind {far} --peer {near} {common} --out seen.y4m"),
+    );
+    let sent = end(
+        &folder,
+        &format!("--bind {near} --peer {far} {common} --video odd.y4m --duration 3s"),
+    )
+    .result();
     assert_within!(sent.at("sent/frames"), 45.0..=91.0);
     assert_within!(sent.at("sent/keyframes"), 1.0..=2.0);
-    assert_within!(shown(&received, &sent), 0.7..=1.0);
+    assert_within!(shown(&receiver.interrupt().result(), &sent), 0.7..=1.0);
     let seen = recording(folder.path().join("seen.y4m"));
-    assert_within!(likeness(seen, Video::File(video.clone())), 32.0..=100.0);
+    assert_within!(likeness(seen, Video::File(video)), 32.0..=100.0);
+}
 
-    let [near, far] = addresses();
-    let mut receiver = end(&folder, &format!("--bind {far} --peer {near}"));
+#[test]
+#[ignore = "measures in real time, so it needs a quiet machine"]
+fn an_encrypted_call_keeps_the_pace_of_a_pipe() {
+    take_priority();
+    let (folder, [near, far]) = (tempdir().unwrap(), addresses());
+    let key = Key::generate(Suite::AesCm128Sha1_80).reveal();
+    fs::write(folder.path().join("keys"), key).unwrap();
+    let mut receiver = end(
+        &folder,
+        &format!("--bind {far} --peer {near} --srtp-keys keys"),
+    );
     let mut sender = vtrate(
         &folder,
-        &format!("call --bind {near} --peer {far} --video -"),
+        &format!("call --bind {near} --peer {far} --srtp-keys keys --video -"),
     );
-    let sent = Figures(json(sender.stdin(File::open(video).unwrap())));
+    let video = File::open(odd_video(folder.path())).unwrap();
+    let sent = Figures(json(sender.stdin(video)));
     assert_within!(sent.at("sent/frames"), 30.0..=60.0);
     assert_within!(shown(&receiver.interrupt().result(), &sent), 0.7..=1.0);
+}
+
+#[test]
+#[ignore = "measures in real time, so it needs a quiet machine"]
+fn a_call_from_sdp_files_keeps_its_pace_both_ways() {
+    take_priority();
+    let (folder, [near, far]) = (tempdir().unwrap(), addresses());
+    odd_video(folder.path());
+    let ends = [
+        format!("--bind {far} --read-offer offer.sdp --write-answer answer.sdp"),
+        format!("--bind {near} --srtp --write-offer offer.sdp --read-answer answer.sdp"),
+    ];
+    let start = |flags| {
+        Running::vtrate(
+            &folder,
+            &format!("call --video odd.y4m --duration 3s {flags}"),
+        )
+    };
+    for mut end in ends.map(start) {
+        assert_within!(end.result().at("received/frames_shown"), 30.0..=91.0);
+    }
 }
 
 #[test]
@@ -69,19 +111,16 @@ fn a_call_keeps_the_pace_of_a_file_and_of_a_pipe() {
 fn repair_keeps_a_call_whole_at_five_percent_loss() {
     take_priority();
     let folder = tempdir().unwrap();
-    let shown = |flags: &str| {
+    let call = |flags: &str| {
         let sender = format!("{flags} --codec openh264 --video pattern --start-rate 1M");
         let (sent, received, _) = over(folder.path(), lossy(), &sender, flags);
         assert_within!(
             received.at("received/lost") / sent.at("sent/packets"),
             0.02..0.09
         );
-        (
-            received.at("received/frames_shown") / sent.at("sent/frames"),
-            sent.at("sent/keyframes"),
-        )
+        (shown(&received, &sent), sent.at("sent/keyframes"))
     };
-    let ((repaired, keyframes), (frozen, _)) = (shown(""), shown("--repair none"));
+    let ((repaired, keyframes), (frozen, _)) = (call(""), call("--repair none"));
     assert_within!(repaired, 0.8..=1.0);
     assert_within!(keyframes, 1.0..=2.0);
     assert_within!(frozen, 0.0..0.7);
@@ -102,10 +141,7 @@ fn mirrored_concealment_needs_no_keyframe_at_five_percent_loss() {
     // The first keyframe may itself be hit.
     assert_within!(sent.at("sent/keyframes"), 1.0..=2.0);
     assert_within!(received.at("received/frames_damaged"), 10.0..120.0);
-    assert_within!(
-        received.at("received/frames_shown") / sent.at("sent/frames"),
-        0.8..=1.0
-    );
+    assert_within!(shown(&received, &sent), 0.8..=1.0);
     assert_within!(
         likeness(recording(folder.path().join("seen.y4m")), Video::Pattern),
         26.0..60.0
@@ -129,10 +165,7 @@ fn two_processes_follow_a_drop_and_a_rise_with_foreman() {
         millis(0)..millis(150)
     );
     assert_within!(link.utilization(secs(14)..secs(16)).get(), 0.7..=1.0);
-    assert_within!(
-        received.at("received/frames_shown") / sent.at("sent/frames"),
-        0.85..=1.0
-    );
+    assert_within!(shown(&received, &sent), 0.85..=1.0);
     assert_within!(
         likeness(
             recording(folder.path().join("seen.y4m")),
@@ -179,10 +212,7 @@ fn a_wall_clock_that_jumps_at_both_ends_disturbs_nothing() {
     let (sent, received) = (sender.result(), receiver.interrupt().result());
     assert_within!(sent.at("rtt_ms"), 0.0..200.0);
     assert_within!(sent.at("sent/mean_kbps"), 450.0..820.0);
-    assert_within!(
-        received.at("received/frames_shown") / sent.at("sent/frames"),
-        0.8..=1.0
-    );
+    assert_within!(shown(&received, &sent), 0.8..=1.0);
     assert_within!(
         pictures(recording(folder.path().join("seen.y4m"))).count(),
         160..260

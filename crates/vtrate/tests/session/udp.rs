@@ -196,20 +196,21 @@ async fn any_source_port_hears_a_peer_that_sends_from_elsewhere() {
 async fn a_datagram_that_waited_in_the_socket_tells_its_age() {
     let ((near, near_address), (far, far_address)) = (socket("127.0.0.1"), socket("127.0.0.1"));
     let mut far = UdpTransport::new(far, near_address).unwrap();
-    // The kernel turns stamping on in the background, so the first ones may have no age.
-    for _ in 0..100 {
+    let mut age_after = async |wait| {
         near.send_to(b"late", far_address).unwrap();
-        pass(millis(300)).await;
-        let Ok(Incoming::Datagram(datagram)) =
-            std::future::poll_fn(|cx| far.poll_receive(cx)).await
-        else {
-            panic!("no datagram");
-        };
-        if (millis(200)..secs(30)).contains(&datagram.age) {
-            return;
+        pass(wait).await;
+        match std::future::poll_fn(|cx| far.poll_receive(cx)).await {
+            Ok(Incoming::Datagram(datagram)) => datagram.age,
+            _ => panic!("no datagram"),
+        }
+    };
+    // The kernel turns stamping on in the background. Until then a datagram is stamped as it is read.
+    for _ in 0..300 {
+        if age_after(millis(100)).await >= millis(50) {
+            break;
         }
     }
-    panic!("no datagram had its age");
+    assert_within!(age_after(millis(300)).await, millis(200)..secs(30));
 }
 
 #[tokio::test]
