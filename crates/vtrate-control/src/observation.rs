@@ -100,6 +100,9 @@ pub enum PacketKind {
     Feedback,
     /// Any other RTCP.
     Report,
+    /// RTP with parity, from which the peer can rebuild lost packets.
+    #[doc(alias = "FEC")]
+    Parity,
 }
 
 impl PacketKind {

@@ -13,6 +13,24 @@ pub enum FrameKind {
     Key,
     /// It is predicted from the frames before it.
     Delta,
+    /// It is predicted only from a long-term reference that the far decoder has confirmed, and
+    /// later frames from nothing else before it. Only an encoder that keeps such references is asked
+    /// for one, and it may answer with a keyframe. A receiver hands it out as `Delta`.
+    #[doc(alias("LTR", "RPSI", "reference picture selection"))]
+    Recovery,
+}
+
+/// For how long the codec keeps a frame's picture to predict from.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+#[doc(alias = "LTR")]
+pub enum Retention {
+    /// For the next few frames.
+    #[default]
+    ShortTerm,
+    /// Until the encoder replaces it, or makes a keyframe. [`FrameBudget::confirmed`] tells when the
+    /// far decoder has it.
+    LongTerm,
 }
 
 /// Everything that the encoder should know before it encodes one capture.
@@ -34,6 +52,10 @@ pub struct FrameBudget {
     pub losses: Vec<LostUnit>,
     /// With mirrored concealment: the far decoder's reports since the last budget, oldest first.
     pub reports: Vec<Bytes>,
+    /// The capture time of the newest [`Retention::LongTerm`] frame since the last keyframe that the
+    /// far decoder has decoded. Every budget repeats it. The encoder must keep that picture until a
+    /// newer one is confirmed: a [`FrameKind::Recovery`] is predicted from it.
+    pub confirmed: Option<Timestamp>,
 }
 
 impl FrameBudget {
@@ -47,6 +69,7 @@ impl FrameBudget {
             hint: FormatHint::UNLIMITED,
             losses: Vec::new(),
             reports: Vec::new(),
+            confirmed: None,
         }
     }
 }
@@ -74,10 +97,12 @@ impl LostUnit {
 pub struct EncodedFrame {
     /// The encoder's output: for H.264, one access unit in Annex B form.
     pub data: Bytes,
-    /// Whether it is a keyframe.
+    /// What it is predicted from.
     pub kind: FrameKind,
     /// When the picture was taken, on the endpoint's clock.
     pub captured: Timestamp,
+    /// For how long both codecs keep its picture.
+    pub retention: Retention,
 }
 
 impl EncodedFrame {
@@ -87,6 +112,7 @@ impl EncodedFrame {
             data: data.into(),
             kind,
             captured,
+            retention: Retention::default(),
         }
     }
 }
@@ -156,6 +182,11 @@ pub enum DecoderFeedback {
     NeedsKeyframe,
     /// A mirroring decoder's report, of 1 to 256 bytes.
     Report(Bytes),
+    /// It has decoded the frame with this [`VideoFrame::rtp_time`] without an error, and can go on
+    /// from a long-term reference after a gap. A decoder that says so of every frame is sent a
+    /// [`FrameKind::Recovery`] where another needs a keyframe.
+    #[doc(alias("LTR", "RPSI"))]
+    Decoded(RtpTime),
 }
 
 /// A received audio frame whose time has come.

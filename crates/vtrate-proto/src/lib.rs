@@ -26,14 +26,14 @@ mod timers;
 
 pub use config::{
     Agreement, AudioConfig, Config, ConfigError, Direction, ExtensionId, Feature, Features,
-    LossHandling, MirrorVersion, Negotiated, Overhead, PayloadTypes, RateLimits, Repair,
+    LossHandling, MirrorVersion, Negotiated, Overhead, Parity, PayloadTypes, RateLimits, Repair,
     VideoCodec, VideoConfig,
 };
 pub use endpoint::Endpoint;
 pub use event::{DropCause, Event, MediaKind, PacketKind, SendError, Transmit};
 pub use frame::{
     AudioFrame, DecoderFeedback, EncodedFrame, FrameBudget, FrameKind, Integrity, LostUnit,
-    Presentation, VideoFrame,
+    Presentation, Retention, VideoFrame,
 };
 pub use hint::FormatHint;
 pub use stats::{RateStats, ReceivedStats, RepairStats, SentStats, Stats, Traffic};

@@ -60,6 +60,8 @@ pub struct SentStats {
     pub frames: u64,
     /// The keyframes among them.
     pub keyframes: u64,
+    /// The recovery frames among them, each in place of a keyframe.
+    pub recoveries: u64,
     /// Captures that got no budget.
     pub frames_skipped: u64,
     /// Encoded frames that were given up unsent.
@@ -70,6 +72,9 @@ pub struct SentStats {
     pub video: Traffic,
     /// Resent video packets.
     pub repairs: Traffic,
+    /// Parity packets.
+    #[doc(alias = "FEC")]
+    pub parity: Traffic,
     /// Audio packets.
     pub audio: Traffic,
     /// Padding packets.
@@ -118,6 +123,8 @@ pub struct ReceivedStats {
     pub lost: u64,
     /// Lost video packets that a retransmission replaced.
     pub repaired: u64,
+    /// Lost video packets that were rebuilt from parity.
+    pub rebuilt: u64,
     /// Video packets that had arrived before.
     pub duplicates: u64,
     /// Packets that could not be parsed.

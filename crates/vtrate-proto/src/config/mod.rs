@@ -31,6 +31,8 @@ pub struct Config {
     pub tradeoff: Tradeoff,
     /// How lost packets are repaired.
     pub repair: Repair,
+    /// Whether adaptive repair may use parity.
+    pub parity: Parity,
     /// Where adaptive repair moves between its schemes.
     pub repair_thresholds: Thresholds,
     /// The video stream.
@@ -76,6 +78,7 @@ impl Default for Config {
             controller: ControllerKind::default(),
             tradeoff: Tradeoff::default(),
             repair: Repair::default(),
+            parity: Parity::default(),
             repair_thresholds: Thresholds::default(),
             video: VideoConfig::default(),
             audio: None,
@@ -130,6 +133,18 @@ pub enum Repair {
     Nack,
     /// Resend nothing and ask for no resends.
     None,
+}
+
+/// Whether adaptive repair may use parity. Both ends must be vtrate, and both must allow it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+#[doc(alias("FEC", "forward error correction"))]
+pub enum Parity {
+    /// Where the link loses packets of its own accord and a resend would take too long.
+    #[default]
+    Adaptive,
+    /// None is sent or asked for.
+    Off,
 }
 
 /// How this end knows what the peer supports.

@@ -128,6 +128,7 @@ impl Endpoint {
         match feedback {
             DecoderFeedback::NeedsKeyframe => self.request_keyframe(now),
             DecoderFeedback::Report(report) => self.send_decoder_report(now, report),
+            DecoderFeedback::Decoded(_) => {}
         }
     }
 

@@ -80,7 +80,7 @@ impl Budget {
             error_rate: Share::ZERO,
             residual: Share::ZERO,
             prediction: match wanted.kind {
-                FrameKind::Key => Prediction::Intra,
+                FrameKind::Key | FrameKind::Recovery => Prediction::Intra,
                 FrameKind::Delta => Prediction::Inter,
             },
             recovery: Recovery::Resend,

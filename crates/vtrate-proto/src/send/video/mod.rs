@@ -179,6 +179,7 @@ impl VideoSender {
             hint: self.hints.hint(),
             losses,
             reports,
+            confirmed: None,
         }
     }
 
@@ -194,6 +195,7 @@ impl VideoSender {
             data,
             kind,
             captured,
+            ..
         } = frame;
         self.cadence.on_frame(now);
         let (packets, rtp_time) = (self.packetizer.cut(&data, format, transport, cx))
