@@ -1,5 +1,7 @@
 //! Percentiles of any number of delays.
 
+use std::ops::Range;
+
 use vtrate_units::{TimeDelta, micros};
 
 use crate::outcome::summary::Delays;
@@ -11,22 +13,43 @@ const PRECISION: u32 = 9;
 pub(crate) struct Histogram {
     buckets: Vec<u64>,
     count: u64,
-    sum: TimeDelta,
+    /// In microseconds. The ramps of a long freeze would overflow a `TimeDelta`.
+    sum: i128,
     max: TimeDelta,
 }
 
 impl Histogram {
     pub(crate) fn add(&mut self, delay: TimeDelta) {
-        let value = delay.micros().max(0) as u64;
+        let bucket = self.reach(delay.micros().max(0));
+        self.buckets[bucket] += 1;
+        self.count += 1;
+        self.sum += i128::from(delay.micros());
+        self.max = self.max.max(delay);
+    }
+
+    /// Counts a delay that grows with the clock, once for each microsecond that it lasts.
+    pub(crate) fn add_ramp(&mut self, ramp: Range<TimeDelta>) {
+        let [from, to] = [ramp.start, ramp.end].map(|edge| edge.micros().max(0));
+        if from >= to {
+            return;
+        }
+        for bucket in self.reach(from)..=self.reach(to - 1) {
+            let values = values_of(bucket);
+            self.buckets[bucket] += (values.end.min(to) - values.start.max(from)) as u64;
+        }
+        self.count += (to - from) as u64;
+        self.sum += i128::from(to - from) * i128::from(from + to) / 2;
+        self.max = self.max.max(ramp.end);
+    }
+
+    /// The bucket of `value`, which it makes if need be.
+    fn reach(&mut self, value: i64) -> usize {
         let shift = (value | 1).ilog2().saturating_sub(PRECISION);
         let bucket = ((shift as usize) << PRECISION) + (value >> shift) as usize;
         if self.buckets.len() <= bucket {
             self.buckets.resize(bucket + 1, 0);
         }
-        self.buckets[bucket] += 1;
-        self.count += 1;
-        self.sum += delay;
-        self.max = self.max.max(delay);
+        bucket
     }
 
     pub(crate) fn merge(&mut self, other: &Self) {
@@ -51,7 +74,7 @@ impl Histogram {
             }
         };
         Delays {
-            mean: known(self.sum / self.count as f64),
+            mean: known(micros((self.sum as f64 / self.count as f64).round() as i64)),
             p50: known(self.percentile(50)),
             p95: known(self.percentile(95)),
             max: known(self.max),
@@ -66,10 +89,16 @@ impl Histogram {
             seen >= rank
         };
         let bucket = self.buckets.iter().position(reaches).unwrap_or_default();
-        let shift = (bucket >> PRECISION).saturating_sub(1);
-        let least = ((bucket - (shift << PRECISION)) as i64) << shift;
-        micros(least + (1 << shift) / 2).min(self.max)
+        let values = values_of(bucket);
+        micros(values.start.midpoint(values.end)).min(self.max)
     }
+}
+
+/// The microseconds that a bucket holds.
+fn values_of(bucket: usize) -> Range<i64> {
+    let shift = (bucket >> PRECISION).saturating_sub(1);
+    let least = ((bucket - (shift << PRECISION)) as i64) << shift;
+    least..least.saturating_add(1 << shift)
 }
 
 #[cfg(test)]
@@ -79,6 +108,15 @@ mod tests {
     use super::*;
 
     proptest! {
+        #[test]
+        fn a_ramp_counts_as_each_of_its_microseconds(from in 0..300_000_i64, length in 1..5000_i64) {
+            let [mut ramp, mut points] = [Histogram::default(), Histogram::default()];
+            ramp.add_ramp(micros(from)..micros(from + length));
+            (from..from + length).for_each(|value| points.add(micros(value)));
+            prop_assert!((ramp.delays().mean - points.delays().mean).abs() <= micros(1));
+            prop_assert_eq!((ramp.buckets, ramp.count), (points.buckets, points.count));
+        }
+
         #[test]
         fn percentiles_are_within_a_thousandth(
             mut values in prop::collection::vec(prop_oneof![0..2000_i64, 0..100_000_000_i64], 1..200),

@@ -3,6 +3,7 @@
 mod histogram;
 mod link;
 mod score;
+mod screen;
 mod steps;
 mod stream;
 mod tally;

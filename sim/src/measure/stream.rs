@@ -4,9 +4,10 @@ use std::collections::VecDeque;
 
 use vtrate_media::Picture;
 use vtrate_proto::{Event, FrameKind, Integrity, Stats, VideoFrame};
-use vtrate_units::{DataSize, RtpTime, TimeDelta, Timestamp, millis, secs};
+use vtrate_units::{DataSize, FrameRate, RtpTime, TimeDelta, Timestamp, bytes, millis, secs};
 
 use super::score::Scorer;
+use super::screen::Screen;
 use super::{Bins, Tally};
 use crate::link::Fate;
 use crate::outcome::Sample;
@@ -24,7 +25,8 @@ struct Capture {
     at: Timestamp,
     /// The RTP timestamp on the wire, unless the capture was skipped.
     sent: Option<u32>,
-    arrived: bool,
+    /// Its payload, once all of it has arrived.
+    arrived: Option<DataSize>,
 }
 
 /// Takes note of what becomes of the media that one end of a call sends.
@@ -43,16 +45,22 @@ pub struct StreamLog {
     bins: Bins,
     captures: VecDeque<Capture>,
     unsampled_capture: bool,
-    /// When the picture on the screen was captured, and when it came up.
-    showing: Option<(Timestamp, Timestamp)>,
+    screen: Screen,
     scorer: Scorer,
     audio: VecDeque<(Timestamp, u32)>,
     audio_delay: Option<TimeDelta>,
 }
 
 impl StreamLog {
-    pub(crate) fn new(flow: usize, way: Way, plan: FlowPlan, bins: Bins) -> Self {
+    pub(crate) fn new(
+        flow: usize,
+        way: Way,
+        plan: FlowPlan,
+        frame_rate: FrameRate,
+        bins: Bins,
+    ) -> Self {
         Self {
+            screen: Screen::new(&plan, frame_rate, bins.end),
             flow,
             way,
             plan,
@@ -63,11 +71,15 @@ impl StreamLog {
             bins,
             captures: VecDeque::new(),
             unsampled_capture: false,
-            showing: None,
             scorer: Scorer::default(),
             audio: VecDeque::new(),
             audio_delay: None,
         }
+    }
+
+    /// The camera's frame rate, if it is not the scenario's. It sets how long a gap is a freeze.
+    pub fn set_frame_rate(&mut self, frame_rate: FrameRate) {
+        self.screen.frame_rate = frame_rate;
     }
 
     /// The camera took a picture. Report every capture, also one that is then skipped.
@@ -80,7 +92,7 @@ impl StreamLog {
         self.captures.push_back(Capture {
             at: now,
             sent: None,
-            arrived: false,
+            arrived: None,
         });
         self.unsampled_capture = true;
         self.count(now, |frames| {
@@ -106,6 +118,7 @@ impl StreamLog {
             self.count(at, |frames| {
                 frames.skipped -= 1;
                 frames.keyframes += u64::from(kind == FrameKind::Key);
+                frames.recoveries += u64::from(kind == FrameKind::Recovery);
             });
         }
     }
@@ -132,7 +145,12 @@ impl StreamLog {
 
     /// The viewer put a frame on the screen.
     pub fn shown(&mut self, now: Timestamp, frame: &VideoFrame, picture: Option<Picture>) {
-        let Some(&mut Capture { at: captured, .. }) = self.find(frame.rtp_time) else {
+        let Some(&mut Capture {
+            at: captured,
+            arrived,
+            ..
+        }) = self.find(frame.rtp_time)
+        else {
             return;
         };
         self.count(captured, |frames| {
@@ -143,8 +161,10 @@ impl StreamLog {
         if let Some(audio_delay) = self.audio_delay {
             self.tally.offsets.add((now - captured - audio_delay).abs());
         }
-        self.end_freeze(captured, now);
-        self.showing = Some((captured, now));
+        if let Some(stay) = self.screen.show(now, captured) {
+            stay.count(&mut self.tally, &mut self.samples, self.bins);
+            self.tally.shown += arrived.unwrap_or(bytes(frame.data.len()));
+        }
         if let Some(picture) = picture {
             self.scorer.shown(captured, picture);
             self.collect_scores();
@@ -165,9 +185,12 @@ impl StreamLog {
                 .add(repair.residual_error_rate.get());
         }
         self.tally.packets.retransmitted = sender.sent.repairs.packets;
+        self.tally.packets.parity = sender.sent.parity.packets;
+        let parity = sender.sent.parity.size - self.stats[0].sent.parity.size;
         let repairs = sender.sent.repairs.size - self.stats[0].sent.repairs.size;
         if let Some(sample) = self.sample_at(now) {
             sample.repairs += repairs;
+            sample.parity += parity;
             sample.note(sender, viewer);
         }
         self.stats = [sender.clone(), viewer.clone()];
@@ -205,7 +228,8 @@ impl StreamLog {
     /// Closes the books at `now` on a call whose cameras stopped at `end`.
     pub(crate) fn finish(&mut self, end: Timestamp, now: Timestamp) {
         // A call that is cut off leaves frames on their way that could still have been on time.
-        let undecided = |capture: &mut Capture| now - capture.at < DEADLINE && !capture.arrived;
+        let undecided =
+            |capture: &mut Capture| now - capture.at < DEADLINE && capture.arrived.is_none();
         while let Some(capture) = self.captures.pop_back_if(undecided) {
             self.count(capture.at, |frames| {
                 frames.captured -= 1;
@@ -221,18 +245,24 @@ impl StreamLog {
         }
         self.scorer.freeze_until(now - DEADLINE);
         self.collect_scores();
-        let stopped = end.min(Timestamp::at(self.plan.stop));
-        if self.showing.is_none() && self.tally.frames.captured > 0 {
-            self.showing = Some((Timestamp::ZERO, Timestamp::at(self.plan.start)));
-        }
-        self.end_freeze(stopped, stopped);
+        self.stop_at(end);
+        let stay = self.screen.last_stay();
+        stay.count(&mut self.tally, &mut self.samples, self.bins);
+    }
+
+    /// The camera stops earlier than planned.
+    pub(crate) fn stop_at(&mut self, end: Timestamp) {
+        self.screen.stop_at(end);
     }
 
     pub(crate) fn arrived(&mut self, now: Timestamp, rtp_time: RtpTime, size: DataSize) {
-        let Some(capture) = self.find(rtp_time).filter(|capture| !capture.arrived) else {
+        let Some(capture) = self
+            .find(rtp_time)
+            .filter(|capture| capture.arrived.is_none())
+        else {
             return;
         };
-        capture.arrived = true;
+        capture.arrived = Some(size);
         let (captured, delay) = (capture.at, now - capture.at);
         self.tally.frame_delays.add(delay);
         if let Some(sample) = self.sample_at(captured) {
@@ -257,18 +287,6 @@ impl StreamLog {
         self.audio_delay = Some(delay);
         self.tally.audio_delays.add(delay);
         self.tally.audio_played += 1;
-    }
-
-    /// The picture on the screen gives way at `now` to one that was captured at `next`.
-    fn end_freeze(&mut self, next: Timestamp, now: Timestamp) {
-        let Some((captured, since)) = self.showing else {
-            return;
-        };
-        let overlap = |[from, to]: &[TimeDelta; 2]| {
-            (next.since_origin().min(*to) - captured.since_origin().max(*from)).max(TimeDelta::ZERO)
-        };
-        let paused: TimeDelta = self.plan.pauses.iter().map(overlap).sum();
-        self.tally.longest_freeze = self.tally.longest_freeze.max(now - since - paused);
     }
 
     fn collect_scores(&mut self) {

@@ -36,9 +36,14 @@ pub(crate) struct Tally {
     pub(crate) frames: Frames,
     pub(crate) packets: Packets,
     pub(crate) on_time: DataSize,
+    pub(crate) shown: DataSize,
     pub(crate) padding: DataSize,
     pub(crate) frame_delays: Histogram,
     pub(crate) display_delays: Histogram,
+    pub(crate) picture_ages: Histogram,
+    /// The time that the picture's age covers, and the part of it in freezes.
+    pub(crate) watched: TimeDelta,
+    pub(crate) frozen: TimeDelta,
     pub(crate) longest_freeze: TimeDelta,
     pub(crate) psnr_all: Mean,
     pub(crate) psnr_shown: Mean,
@@ -75,7 +80,14 @@ impl Tally {
             packets.retransmitted
         );
         add!(on_time, padding, audio_sent, audio_played, audio_dropped);
-        merge!(frame_delays, display_delays, audio_delays, offsets);
+        add!(frames.recoveries, packets.parity, shown, watched, frozen);
+        merge!(
+            picture_ages,
+            frame_delays,
+            display_delays,
+            audio_delays,
+            offsets
+        );
         self.psnr_all.merge(other.psnr_all);
         self.psnr_shown.merge(other.psnr_shown);
         self.error_rate.merge(other.error_rate);

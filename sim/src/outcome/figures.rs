@@ -71,7 +71,7 @@ pub(super) fn flow(stream: &StreamLog, duration: TimeDelta) -> Flow {
 
 fn media(streams: &[&StreamLog], duration: TimeDelta) -> Media {
     let mut tally = Tally::default();
-    let [mut video, mut repairs, mut other, mut feedback] = [DataSize::ZERO; 4];
+    let [mut video, mut repairs, mut parity, mut other, mut feedback] = [DataSize::ZERO; 5];
     for StreamLog {
         tally: own,
         stats: [sender, viewer],
@@ -81,10 +81,15 @@ fn media(streams: &[&StreamLog], duration: TimeDelta) -> Media {
         tally.merge(own);
         video += sender.sent.video.size;
         repairs += sender.sent.repairs.size;
+        parity += sender.sent.parity.size;
         other += sender.sent.audio.size + sender.sent.padding.size;
         feedback += viewer.sent.feedback.size;
     }
+    let all_video = video + repairs + parity;
     Media {
+        picture_age: tally.picture_ages.delays(),
+        frozen_share: Share::new(tally.frozen / tally.watched),
+        shown_goodput: tally.shown / duration,
         on_time_goodput: tally.on_time / duration,
         on_time_share: Share::of(tally.frames.on_time, tally.frames.captured),
         frame_delay: tally.frame_delays.delays(),
@@ -92,14 +97,15 @@ fn media(streams: &[&StreamLog], duration: TimeDelta) -> Media {
         longest_freeze: tally.longest_freeze,
         frames: tally.frames,
         packets: tally.packets,
-        feedback_share: Share::new(feedback / (video + repairs + other)),
+        feedback_share: Share::new(feedback / (all_video + other)),
         repair: Repair {
             schemes: tally
                 .schemes
                 .map(|count| Share::of(count, tally.schemes.iter().sum())),
             error_rate: Share::new(tally.error_rate.get().unwrap_or_default()),
             residual_error_rate: Share::new(tally.residual_error_rate.get().unwrap_or_default()),
-            share: Share::new(repairs / (video + repairs)),
+            share: Share::new(repairs / all_video),
+            parity_share: Share::new(parity / all_video),
         },
         psnr_db: tally.psnr_all.get().map(|all| Psnr {
             all,

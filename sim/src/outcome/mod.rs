@@ -187,6 +187,21 @@ impl Stream {
         )
     }
 
+    /// The mean age of the picture on the screen; `TimeDelta::MAX` if the camera was off.
+    pub fn picture_age(&self, time: Range<TimeDelta>) -> TimeDelta {
+        let samples = self.during(time).iter();
+        let watched: TimeDelta = samples.clone().map(|sample| sample.watched).sum();
+        samples
+            .filter_map(|sample| Some(sample.picture_age? * (sample.watched / watched)))
+            .reduce(|sum, part| sum + part)
+            .unwrap_or(TimeDelta::MAX)
+    }
+
+    /// How long the picture was frozen.
+    pub fn frozen_time(&self, time: Range<TimeDelta>) -> TimeDelta {
+        self.during(time).iter().map(|sample| sample.frozen).sum()
+    }
+
     /// The longest wait at the bottleneck; `TimeDelta::MAX` if no packet crossed.
     pub fn max_queue_delay(&self, time: Range<TimeDelta>) -> TimeDelta {
         self.during(time)

@@ -31,12 +31,20 @@ pub struct Sample {
     pub sent: DataSize,
     /// The repairs in that.
     pub repairs: DataSize,
+    /// The parity in that.
+    pub parity: DataSize,
     /// The padding in that.
     pub padding: DataSize,
     /// What of the stream crossed the bottleneck.
     pub crossed: DataSize,
     /// RTP packets that were sent and never arrived.
     pub lost: u64,
+    /// How much of it the viewer watched: all but planned pauses and the time outside the flow.
+    pub watched: TimeDelta,
+    /// The part of that which lay in freezes.
+    pub frozen: TimeDelta,
+    /// The mean age of the picture on the screen in that time.
+    pub picture_age: Option<TimeDelta>,
     /// What became of the captures.
     pub frames: Frames,
     /// The longest delay among their frames.
@@ -67,6 +75,13 @@ impl Sample {
     /// How long it lasts.
     pub fn length(&self) -> TimeDelta {
         self.time.end - self.time.start
+    }
+
+    /// Adds a `time` in which the picture's mean age was `age`.
+    pub(crate) fn watch(&mut self, time: TimeDelta, age: TimeDelta) {
+        self.watched += time;
+        let mean = self.picture_age.unwrap_or(age);
+        self.picture_age = Some(mean + (age - mean) * (time / self.watched));
     }
 
     pub(crate) fn note(&mut self, sender: &Stats, viewer: &Stats) {

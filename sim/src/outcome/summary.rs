@@ -111,6 +111,15 @@ pub struct Flow {
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Media {
+    /// The time since the picture on the screen was captured, over every instant of the call.
+    #[serde(rename = "picture_age_ms")]
+    pub picture_age: Delays,
+    /// The share of the time in gaps between pictures of over 200 ms and three frame intervals.
+    #[serde(serialize_with = "plain")]
+    pub frozen_share: Share,
+    /// The payload of the frames that were shown, per second of the call.
+    #[serde(rename = "shown_goodput_kbps", serialize_with = "kbps")]
+    pub shown_goodput: Bitrate,
     /// The payload of the frames that were on time, per second of the call.
     #[serde(rename = "on_time_goodput_kbps", serialize_with = "kbps")]
     pub on_time_goodput: Bitrate,
@@ -133,7 +142,7 @@ pub struct Media {
     /// The viewer's per-packet feedback, relative to the RTP that the sender sent.
     #[serde(serialize_with = "plain")]
     pub feedback_share: Share,
-    /// Retransmission.
+    /// Retransmission and parity.
     pub repair: Repair,
     /// With real video: the picture quality.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -177,9 +186,11 @@ pub struct Frames {
     pub damaged: u64,
     /// Keyframes that were encoded.
     pub keyframes: u64,
+    /// Recovery frames that were encoded, each in place of a keyframe.
+    pub recoveries: u64,
 }
 
-/// Counts of RTP packets: video, repairs, audio and padding.
+/// Counts of RTP packets: video, repairs, parity, audio and padding.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct Packets {
@@ -191,6 +202,8 @@ pub struct Packets {
     pub dropped: u64,
     /// Those that repeated an earlier one.
     pub retransmitted: u64,
+    /// Those that carried parity.
+    pub parity: u64,
 }
 
 /// The sender's view of loss and repair.
@@ -209,6 +222,9 @@ pub struct Repair {
     /// The share of the video bits that were repairs.
     #[serde(serialize_with = "plain")]
     pub share: Share,
+    /// The share of the video bits that were parity.
+    #[serde(serialize_with = "plain")]
+    pub parity_share: Share,
 }
 
 /// The mean luma PSNR against the source, in decibels.

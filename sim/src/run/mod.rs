@@ -67,7 +67,7 @@ pub struct Run {
 impl Run {
     fn new(simulation: Simulation) -> Result<Self, Error> {
         let config = simulation.endpoint_config()?;
-        let (plan, testbed, mut random) = simulation.prepare()?;
+        let (plan, mut testbed, mut random) = simulation.prepare()?;
         if simulation.reads_stdin() && plan.streams(Way::Forward) + plan.streams(Way::Return) > 1 {
             let mistake =
                 Mistake::new("several streams cannot share the video on stdin; name a file");
@@ -84,7 +84,13 @@ impl Run {
                     random.fork(),
                 )
             };
-            calls.push([end(Way::Forward)?, end(Way::Return)?]);
+            let ends = [end(Way::Forward)?, end(Way::Return)?];
+            for (way, end) in Way::BOTH.into_iter().zip(&ends) {
+                if let (Some(log), Some(rate)) = (testbed.stream(flow, way), end.frame_rate()) {
+                    log.set_frame_rate(rate);
+                }
+            }
+            calls.push(ends);
         }
         Ok(Self {
             simulation,

@@ -24,6 +24,7 @@ pub struct Datagram {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Content {
+    /// With its repairs and its parity.
     Video,
     Audio,
     Padding,

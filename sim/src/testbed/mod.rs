@@ -2,6 +2,8 @@
 
 mod datagram;
 #[cfg(test)]
+mod screen_tests;
+#[cfg(test)]
 mod tests;
 
 use bytes::Bytes;
@@ -84,7 +86,7 @@ impl Testbed {
         let calls = plan.flows.iter().enumerate().map(|(index, flow)| CallPath {
             lanes: [Lane::new(flow.extra_delay); 2],
             streams: Way::BOTH.map(|way| {
-                let log = || StreamLog::new(index, way, flow.clone(), bins);
+                let log = || StreamLog::new(index, way, flow.clone(), plan.call.frame_rate, bins);
                 flow.direction.covers(way).then(log)
             }),
         });
@@ -185,6 +187,8 @@ impl Testbed {
     /// Ends the scenario early, because the video ran out.
     pub(crate) fn cut_short(&mut self, now: Timestamp) {
         self.duration = self.duration.min(now.since_origin());
+        let streams = self.calls.iter_mut().flat_map(|call| &mut call.streams);
+        streams.flatten().for_each(|stream| stream.stop_at(now));
     }
 
     fn drive(&mut self, index: usize) {

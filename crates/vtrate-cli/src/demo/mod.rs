@@ -63,6 +63,7 @@ pub(crate) fn run(mut args: Args) -> anyhow::Result<()> {
         let interrupt = Interrupt::catch()?;
         let ([near, far], [from, to]) = two_sockets()?;
         let links = Links::new(testbed);
+        log(&links, |log| log.set_frame_rate(config.video.frame_rate));
         let [peer, local] = PORTS_IN_CAPTURE.map(|port| (Ipv4Addr::LOCALHOST, port).into());
         let ends = Ends { local, peer };
         let route = Route {
