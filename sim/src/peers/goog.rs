@@ -15,6 +15,10 @@ use vtrate_units::{Bitrate, DataSize, TimeDelta, Timestamp, bytes, millis, secs}
 const PROCESS_INTERVAL: TimeDelta = millis(25);
 /// It hears of RTT and loss with each receiver report, about this often.
 const REPORT_INTERVAL: TimeDelta = secs(1);
+/// Its video streams set this when the peer sends per-packet feedback. The port's default is 2.5.
+const PACING_FACTOR: f64 = 1.1;
+/// Its pacer speeds up so that packets wait no longer than this.
+const QUEUE_TIME_LIMIT: TimeDelta = secs(2);
 /// Its clocks must not be negative; a peer's may be.
 const EPOCH: TimeDelta = secs(100_000_000);
 /// Feedback on older probes than these comes too late to count.
@@ -22,8 +26,9 @@ const MAX_CLUSTERS: usize = 32;
 
 /// Drives `goog_cc` as libwebrtc's transport controller does.
 ///
-/// On its timer, version 0.1.4 gives its pushback the congestion window in place of the bytes in
-/// flight. So the pushback is turned off there and applied here, by libwebrtc's rule.
+/// Version 0.1.4 hands its congestion window to its pushback on feedback, as libwebrtc does. Only its
+/// timer goes wrong: it passes the window as the bytes in flight, so the window always seems full
+/// there. The port's pushback is therefore turned off, and libwebrtc's rule is applied here.
 pub struct GoogCc {
     limits: RateLimits,
     /// Made at the first event, which gives its start time.
@@ -54,7 +59,7 @@ impl GoogCc {
             limits,
             inner: None,
             target: limits.start(),
-            pacing: limits.start() * 2.5,
+            pacing: limits.start() * PACING_FACTOR,
             padding: Bitrate::ZERO,
             window: None,
             pushback: 1.0,
@@ -84,6 +89,7 @@ impl GoogCc {
             constraints: self.constraints(now),
             stream_based_config: transport::StreamsConfig {
                 at_time: instant(now),
+                pacing_factor: Some(PACING_FACTOR),
                 max_total_allocated_bitrate: Some(rate(self.limits.max())),
                 ..Default::default()
             },
@@ -267,7 +273,7 @@ impl Controller for GoogCc {
             false => Reason::Steady,
         };
         let mut decision = Decision::new(self.limits.clamp(self.target * self.pushback), reason);
-        decision.pacing = self.pacing;
+        decision.pacing = self.pacing.max(drain_rate(sender));
         decision.padding = self.padding.min(decision.target);
         decision.probe = self.unsent_probes.pop_front();
         decision
@@ -282,6 +288,12 @@ impl std::fmt::Debug for GoogCc {
     }
 }
 
+/// The rate that empties the pacer within the limit. libwebrtc goes by the packets' mean wait. Ours
+/// is the longest, and about the same: the endpoint queues no new frames behind a large one.
+fn drain_rate(sender: &SenderState) -> Bitrate {
+    sender.queued / (QUEUE_TIME_LIMIT - sender.queue_delay).max(millis(1))
+}
+
 fn instant(time: Timestamp) -> units::Timestamp {
     units::Timestamp::from_micros((time.since_origin() + EPOCH).micros())
 }
@@ -292,4 +304,30 @@ fn rate(rate: Bitrate) -> units::DataRate {
 
 fn size(size: DataSize) -> units::DataSize {
     units::DataSize::from_bytes(size.bytes() as i64)
+}
+
+#[cfg(test)]
+mod tests {
+    use vtrate_units::kbps;
+
+    use super::*;
+
+    #[test]
+    fn it_paces_a_tenth_over_its_target_unless_the_queue_would_outlast_two_seconds() {
+        let limits = RateLimits::new(kbps(30.0), kbps(300.0), kbps(2500.0)).unwrap();
+        let pacing = |queued, waited| {
+            let mut sender = SenderState::new(millis(33));
+            (sender.queued, sender.queue_delay) = (bytes(queued), millis(waited));
+            GoogCc::new(limits).decide(Timestamp::ZERO, &sender).pacing
+        };
+        assert_eq!(
+            [
+                pacing(0, 0),
+                pacing(80_000, 0),
+                pacing(100_000, 0),
+                pacing(80_000, 1000)
+            ],
+            [330.0, 330.0, 400.0, 640.0].map(kbps)
+        );
+    }
 }

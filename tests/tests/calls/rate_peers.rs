@@ -18,6 +18,16 @@ fn the_goog_cc_port_uses_its_link_and_drains_its_queue() {
 }
 
 #[test]
+fn its_slow_pacing_shortens_the_queue_and_costs_no_captures() {
+    let calls = built_in("variable").simulate().goog_cc().seeds(3);
+    assert_within!(
+        calls.median(|call| call.summary.queue_delay.p95),
+        millis(10)..millis(20)
+    );
+    assert_within!(calls.max(|call| call.summary.frames.skipped), 1..=15);
+}
+
+#[test]
 #[ignore = "needs the traces in VTRATE_DATA"]
 fn recorded_links_carry_more_on_time_with_no_more_delay() {
     let files: Vec<_> = std::fs::read_dir(data("traces"))
