@@ -33,7 +33,7 @@ mod trace;
 
 pub use error::Error;
 pub use link::{BitErrors, Conditions, QueueLimit};
-pub use measure::StreamLog;
+pub use measure::{StreamLog, freeze_threshold};
 pub use outcome::{Outcome, Sample, Stream, summary};
 pub use report::Report;
 pub use run::{Observer, Run, Simulation, run_all};

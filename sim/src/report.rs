@@ -122,6 +122,9 @@ fn charts(lines: &[Line<'_>]) -> Vec<Chart> {
         false => vec![("all flows".to_owned(), first)],
     };
     let mut charts = vec![
+        each("Picture age (ms)", lines, |sample| {
+            sample.picture_age.map(TimeDelta::millis)
+        }),
         send_rates(lines, &links),
         each("Queue delay (ms)", &links, |sample| {
             sample.queue_delay.map(TimeDelta::millis)
@@ -174,14 +177,11 @@ fn send_rates(lines: &[Line<'_>], links: &[Line<'_>]) -> Chart {
 
 fn details(lines: &[Line<'_>]) -> Vec<Chart> {
     let active = |value: f64, sample: &Sample| sample.reason.map(|_| value);
-    let repairs = lines
-        .iter()
-        .map(|(name, stream)| Series::line(name, rates(stream, |sample| sample.repairs)));
     vec![
         each("Target rate (kbit/s)", lines, |sample| {
             active(sample.target.kbps(), sample)
         }),
-        repairs.fold(chart("Repairs (kbit/s)", lines[0].1), Chart::with),
+        repairs(lines),
         each("Packet error rate (%)", lines, |sample| {
             active(sample.error_rate.get() * 100.0, sample)
         }),
@@ -197,6 +197,23 @@ fn details(lines: &[Line<'_>]) -> Vec<Chart> {
                 .map(|_| format!("scheme {}", sample.scheme.number()))
         }),
     ]
+}
+
+fn repairs(lines: &[Line<'_>]) -> Chart {
+    let resends = lines
+        .iter()
+        .map(|(name, stream)| Series::line(name, rates(stream, |sample| sample.repairs)));
+    let with_parity = lines
+        .iter()
+        .filter(|(_, stream)| stream.samples.iter().any(|sample| !sample.parity.is_zero()));
+    let parity = with_parity.map(|(name, stream)| {
+        Series::line(
+            format!("parity of {name}"),
+            rates(stream, |sample| sample.parity),
+        )
+    });
+    let chart = chart("Repairs and parity (kbit/s)", lines[0].1);
+    resends.chain(parity).fold(chart, Chart::with)
 }
 
 fn chart(title: &str, stream: &Stream) -> Chart {

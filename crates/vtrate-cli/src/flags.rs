@@ -5,7 +5,7 @@ use std::path::Path;
 use clap::ValueEnum;
 use vtrate_media::{Codec, Video};
 use vtrate_proto::control::{Controller, ControllerKind, Tradeoff};
-use vtrate_proto::{Config, RateLimits, Repair};
+use vtrate_proto::{Config, Parity, RateLimits, Repair};
 use vtrate_units::{Bitrate, TimeDelta};
 
 use crate::Usage;
@@ -40,6 +40,9 @@ pub(crate) struct CallFlags {
     /// How lost packets are repaired [default: adaptive]
     #[arg(long)]
     pub(crate) repair: Option<RepairName>,
+    /// Keep adaptive repair from using parity
+    #[arg(long)]
+    pub(crate) no_fec: bool,
     /// The H.264 codec
     #[arg(long)]
     pub(crate) codec: Option<CodecName>,
@@ -75,6 +78,9 @@ impl CallFlags {
         };
         config.tradeoff = self.tradeoff.map_or(config.tradeoff, Tradeoff::from);
         config.repair = self.repair.map_or(config.repair, Repair::from);
+        if self.no_fec {
+            config.parity = Parity::Off;
+        }
         Ok(())
     }
 
@@ -172,7 +178,7 @@ impl From<TradeoffName> for Tradeoff {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub(crate) enum RepairName {
-    /// Resends within each frame's budget, in the scheme that suits the loss
+    /// Resends and parity within each frame's budget, as suits the loss
     Adaptive,
     /// The same without scheme 3
     #[value(name = "adaptive-012")]

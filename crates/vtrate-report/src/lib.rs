@@ -26,7 +26,7 @@ h1{font-size:1.6em}h2{font-size:1.2em;margin-top:1.8em}\
 svg{display:block;width:100%;height:auto;margin:.6em 0}\
 div{overflow-x:auto;margin:1em 0}summary{cursor:pointer}\
 table{border-collapse:collapse;font-size:13px;font-variant-numeric:tabular-nums}\
-th,td{padding:.25em .5em;text-align:right;border-bottom:1px solid #dde2e8}\
+th,td{padding:.25em .35em;text-align:right;border-bottom:1px solid #dde2e8}\
 figure{display:inline-block;vertical-align:top;width:300px;margin:.4em .8em .4em 0;font-size:13px}\
 img{width:100%}th{background:#f2f4f7}th:first-child,td:first-child{text-align:left}";
 

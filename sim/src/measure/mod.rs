@@ -14,6 +14,7 @@ use vtrate_units::{TimeDelta, Timestamp, micros};
 
 pub(crate) use self::histogram::Histogram;
 pub(crate) use self::link::{LinkLog, Sender};
+pub use self::screen::freeze_threshold;
 pub use self::stream::StreamLog;
 pub(crate) use self::tally::Tally;
 

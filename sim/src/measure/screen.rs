@@ -8,10 +8,11 @@ use super::{Bins, Tally};
 use crate::outcome::Sample;
 use crate::scenario::FlowPlan;
 
-/// A longer gap between pictures is a freeze, unless the camera is so slow that
-/// `FREEZE_FRAMES` of its intervals are longer still.
-const FREEZE: TimeDelta = millis(200);
-const FREEZE_FRAMES: f64 = 3.0;
+/// A longer gap than this between two pictures is a freeze: 200 ms, or three frame intervals of a
+/// camera that is slower than 15 frames a second.
+pub fn freeze_threshold(frame_interval: TimeDelta) -> TimeDelta {
+    millis(200).max(frame_interval * 3.0)
+}
 
 /// One picture's time on the screen.
 #[derive(Debug)]
@@ -102,7 +103,7 @@ impl Screen {
         spans.retain(|span| !span.is_empty());
         Stay {
             first_age,
-            frozen: length(&spans) > FREEZE.max(self.frame_rate.interval() * FREEZE_FRAMES),
+            frozen: length(&spans) > freeze_threshold(self.frame_rate.interval()),
             spans,
             end: self.end,
             opening: false,

@@ -139,28 +139,41 @@ const COLUMNS: &[Column] = &[
     ("psnr_db", |s| s.psnr_db.number()),
 ];
 
+/// These follow the labels, so that the columns of the first release keep their places.
+const LATER_COLUMNS: &[Column] = &[
+    ("picture_age_ms", |s| s.picture_age.number() * 1e3),
+    ("frozen_share", |s| s.frozen / s.watched),
+    ("parity_kbps", |s| s.kbps(s.parity)),
+    ("recoveries", |s| s.frames.recoveries as f64),
+];
+
 impl Outcome {
     /// Writes every stream's samples as CSV with a header. What was not measured stays empty.
     pub fn write_series(&self, mut to: impl Write) -> io::Result<()> {
-        COLUMNS
-            .iter()
-            .try_for_each(|(name, _)| write!(to, "{name},"))?;
-        writeln!(to, "reason,flow,direction")?;
+        let [first, later] =
+            [COLUMNS, LATER_COLUMNS].map(|columns| cells(columns, |(name, _)| name.to_string()));
+        writeln!(to, "{first},reason,flow,direction,{later}")?;
         for stream in &self.streams {
             for sample in &stream.samples {
-                for (_, value) in COLUMNS {
-                    match rounded(value(sample), 3) {
-                        Some(value) => write!(to, "{value},")?,
-                        None => write!(to, ",")?,
-                    }
-                }
-                let reason = sample
-                    .reason
-                    .map(|reason| reason.to_string())
-                    .unwrap_or_default();
-                writeln!(to, "{reason},{},{}", stream.flow, stream.way)?;
+                let [first, later] = [COLUMNS, LATER_COLUMNS].map(|columns| {
+                    cells(columns, |(_, value)| or_empty(rounded(value(sample), 3)))
+                });
+                let reason = or_empty(sample.reason);
+                writeln!(
+                    to,
+                    "{first},{reason},{},{},{later}",
+                    stream.flow, stream.way
+                )?;
             }
         }
         to.flush()
     }
+}
+
+fn cells(columns: &[Column], cell: impl Fn(&Column) -> String) -> String {
+    columns.iter().map(cell).collect::<Vec<_>>().join(",")
+}
+
+fn or_empty(value: Option<impl ToString>) -> String {
+    value.map(|value| value.to_string()).unwrap_or_default()
 }

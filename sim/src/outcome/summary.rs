@@ -50,6 +50,8 @@ pub struct Labels {
     pub controller: String,
     /// The repair setting, as the command line spells it.
     pub repair_mode: &'static str,
+    /// Whether parity was turned off, as by `--no-fec`.
+    pub no_fec: bool,
     /// `model`, `openh264`, `builtin` or `builtin-unmirrored`.
     pub encoder: &'static str,
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use vtrate_media::{Codec, Decoder, HintFollower, Video};
 use vtrate_proto::control::{Controller, ControllerKind, FixedRate};
 use vtrate_proto::{
-    AudioConfig, Config, Feature, LossHandling, Overhead, RateLimits, Repair, VideoConfig,
+    AudioConfig, Config, Feature, LossHandling, Overhead, Parity, RateLimits, Repair, VideoConfig,
 };
 use vtrate_units::{Bitrate, TimeDelta, millis};
 
@@ -241,6 +241,7 @@ impl Simulation {
                 Repair::None => "none",
                 _ => "other",
             },
+            no_fec: config.parity == Parity::Off,
             encoder: match self.video.as_ref().and(self.codec_in_use()) {
                 None => "model",
                 Some(Codec::OpenH264) => "openh264",

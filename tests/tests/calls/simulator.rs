@@ -32,12 +32,43 @@ fn a_clean_call_shows_every_capture() {
 }
 
 #[test]
+fn a_steady_picture_is_half_a_frame_older_than_its_display_delay() {
+    let call = fixed_call().run(secs(30)).summary;
+    let older = call.picture_age.mean - call.display_delay.mean;
+    assert_within!(older, millis(15)..millis(19));
+    assert_eq!(call.frozen_share, Share::ZERO);
+    assert_eq!(call.shown_goodput, call.on_time_goodput);
+}
+
+#[test]
+fn an_outage_is_frozen_time_and_the_oldest_picture() {
+    let outage = Conditions::new().rate(Bitrate::ZERO);
+    let scenario = fixed_call().during(secs(4)..secs(6), Direction::Forward, outage);
+    let call = scenario.once();
+    assert_within!(call.summary.frozen_share, percent(19.0)..percent(30.0));
+    assert_within!(call.summary.picture_age.max, secs(2)..secs(3));
+    assert_eq!(call.frozen_time(secs(5)..secs(6)), secs(1));
+    assert_within!(
+        call.picture_age(secs(5)..secs(6)),
+        millis(1500)..millis(1600)
+    );
+}
+
+#[test]
+fn a_slow_camera_is_not_frozen() {
+    let slides = Call::new().frame_rate(FrameRate::new(2, 1).unwrap());
+    let call = fixed_call().call(slides).once().summary;
+    assert_eq!(call.frozen_share, Share::ZERO);
+    assert_within!(call.longest_freeze, millis(450)..millis(1500));
+}
+
+#[test]
 fn the_link_and_the_sender_count_the_same_packets() {
     let call = built_in("random-loss").run(secs(20));
     let sent = &call.sender.sent;
     assert_eq!(
         call.summary.packets.sent,
-        sent.video.packets + sent.repairs.packets + sent.padding.packets
+        sent.video.packets + sent.repairs.packets + sent.parity.packets + sent.padding.packets
     );
     assert_within!(
         call.summary.packets.lost as f64 / call.summary.packets.sent as f64,
@@ -95,6 +126,7 @@ fn flows_start_pause_and_stop_as_written() {
         millis(95)..millis(105)
     );
     assert_within!(flows[1].media.longest_freeze, millis(33)..millis(300));
+    assert_within!(flows[1].media.picture_age.max, millis(183)..millis(500));
 }
 
 #[test]

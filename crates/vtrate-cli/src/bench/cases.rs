@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Context;
 use clap::ValueEnum;
 use vtrate_media::Video;
+use vtrate_proto::Parity;
 use vtrate_sim::{Scenario, Simulation};
 
 use super::Args;
@@ -45,6 +46,11 @@ pub(super) fn select(args: &Args) -> anyhow::Result<(Vec<Case>, Vec<PathBuf>)> {
     };
     let mut cases = Vec::new();
     let tradeoff = args.tradeoff.into();
+    let parity = if args.no_fec {
+        Parity::Off
+    } else {
+        Parity::default()
+    };
     let choices = Choices {
         duration: args.duration,
         video: args.video.as_ref(),
@@ -55,7 +61,7 @@ pub(super) fn select(args: &Args) -> anyhow::Result<(Vec<Case>, Vec<PathBuf>)> {
         let fixed = scenario.has_fixed_rate();
         let simulation = choices
             .simulate(scenario)?
-            .config(move |config| config.tradeoff = tradeoff);
+            .config(move |config| (config.tradeoff, config.parity) = (tradeoff, parity));
         for controller in &controllers[..if fixed { 1 } else { controllers.len() }] {
             for repair in &args.repair {
                 let simulation =

@@ -48,6 +48,9 @@ pub(crate) struct Args {
         default_value = "adaptive"
     )]
     repair: Vec<RepairName>,
+    /// Keep adaptive repair from using parity
+    #[arg(long)]
+    no_fec: bool,
     /// What to favour on a link that varies
     #[arg(long, default_value = "balanced")]
     tradeoff: TradeoffName,

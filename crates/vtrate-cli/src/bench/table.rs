@@ -68,6 +68,7 @@ pub(super) struct Row {
     is_trace: bool,
     controller: String,
     repair_mode: &'static str,
+    no_fec: bool,
     encoder: &'static str,
     #[serde(flatten)]
     figures: BTreeMap<&'static str, Spread>,
@@ -80,6 +81,7 @@ impl Row {
             scenario,
             controller,
             repair_mode,
+            no_fec,
             encoder,
             ..
         } = runs[0].labels.clone();
@@ -97,6 +99,7 @@ impl Row {
             is_trace: case.simulation.scenario().trace().is_some(),
             controller,
             repair_mode,
+            no_fec,
             encoder,
             figures: figures.collect(),
         }
@@ -143,8 +146,10 @@ impl Table {
             1 => "One seed".to_owned(),
             seeds => format!("Medians of {seeds} seeds"),
         };
+        let no_fec = self.rows.iter().any(|row| row.no_fec);
+        let parity = if no_fec { ", without parity" } else { "" };
         format!(
-            "{seeds}. Goodput counts the frames that were on time. Peak, drain and regain are those of the worst step."
+            "{seeds}{parity}. Age is that of the picture on the screen, over time. Shown is the payload of the frames shown; goodput counts those on time. Peak, drain and regain are those of the worst step."
         )
     }
 
@@ -237,13 +242,16 @@ impl Table {
                     .sum::<f64>()
                     / rows.len() as f64
             };
-            let (goodput, on_time) = (
-                mean("on_time_goodput_kbps", f64::ln).exp(),
-                mean("on_time_share", |share| share * 100.0),
-            );
+            let geometric = |key| mean(key, f64::ln).exp();
+            let percent = |key| mean(key, |share| share * 100.0);
             format!(
-                "\n{} traces, {controller}, {repair}: goodput {goodput:.0} kbit/s (geometric mean), {on_time:.1}% on time",
-                rows.len()
+                "\n{} traces, {controller}, {repair}: picture age {:.0} ms, shown {:.0} kbit/s, goodput {:.0} kbit/s (geometric means); {:.1}% frozen, {:.1}% on time",
+                rows.len(),
+                geometric("picture_age_mean_ms"),
+                geometric("shown_goodput_kbps"),
+                geometric("on_time_goodput_kbps"),
+                percent("frozen_share"),
+                percent("on_time_share"),
             )
         };
         contenders.into_iter().map(line).collect()

@@ -17,6 +17,8 @@ pub(super) struct Sample {
     pub(super) target: Bitrate,
     pub(super) reason: Reason,
     pub(super) sent: Bitrate,
+    repairs: Bitrate,
+    parity: Bitrate,
     pub(super) received: Bitrate,
     pub(super) rtt: Option<TimeDelta>,
     send_queue: TimeDelta,
@@ -41,6 +43,8 @@ impl History {
             target: stats.rate.target,
             reason: stats.rate.reason,
             sent: (sent_size(stats) - sent_size(&before)) / (now - then),
+            repairs: (stats.sent.repairs.size - before.sent.repairs.size) / (now - then),
+            parity: (stats.sent.parity.size - before.sent.parity.size) / (now - then),
             received: (stats.received.video.size - before.received.video.size) / (now - then),
             rtt: stats.rtt,
             send_queue: stats.rate.queue_delay,
@@ -82,7 +86,9 @@ impl History {
         if stats.sent.frames > 0 {
             let rates = chart("Rate (kbit/s)")
                 .with(line("sent", |s| s.sent.kbps()))
-                .with(line("target", |s| s.target.kbps()));
+                .with(line("target", |s| s.target.kbps()))
+                .with(line("repairs", |s| s.repairs.kbps()))
+                .with(line("parity", |s| s.parity.kbps()));
             let delays = (chart("Delay (ms)").with(line("round trip", |s| {
                 s.rtt.map_or(f64::NAN, TimeDelta::millis)
             })))

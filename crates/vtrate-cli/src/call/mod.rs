@@ -4,19 +4,21 @@ mod address;
 mod history;
 mod keys;
 mod result;
+mod screen;
 mod setup;
 mod signalling;
 
 use std::cell::RefCell;
 use std::path::PathBuf;
 
-use vtrate::{Event, Session};
+use vtrate::{Event, Session, VideoFrame};
 use vtrate_media::{Codec, Picture, Video};
 use vtrate_units::PayloadType;
 
 use self::address::Address;
 use self::history::History;
 use self::result::Summary;
+use self::screen::Screen;
 use self::setup::Setup;
 use crate::flags::CallFlags;
 use crate::live::{
@@ -147,9 +149,11 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
             history: RefCell::default(),
             sends: sender.is_some(),
         };
-        let (resized, size) = tokio::sync::watch::channel(None);
-        let on_picture =
-            move |_: &_, picture: &Picture| _ = resized.send_replace(Some(picture.size()));
+        let (showing, screen) = tokio::sync::watch::channel(Screen::default());
+        let on_picture = move |frame: &VideoFrame, picture: &Picture| {
+            showing
+                .send_modify(|screen| screen.show(frame.playout, frame.rtp_time, picture.size()));
+        };
         let view = viewer.start(&session, |event| watch.event(&session, event), on_picture)?;
         let talk = async {
             tokio::select! {
@@ -161,7 +165,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         };
         let outcome = live::until_ended(talk, view, capture, &[&session]).await;
         drop(watch.display);
-        let summary = Summary::new(&session, *size.borrow());
+        let summary = Summary::new(&session, &screen.borrow(), args.call.no_fec);
         outcome.and(finish(
             &args.call,
             &title,

@@ -4,8 +4,9 @@ use std::fmt;
 
 use serde::Serialize;
 use vtrate::Session;
-use vtrate_units::{Resolution, TimeDelta};
+use vtrate_units::{Share, TimeDelta};
 
+use super::screen::Screen;
 use crate::live::sent_size;
 
 /// Raised when a field changes its meaning or goes.
@@ -17,6 +18,7 @@ const SIGN_OF_A_MISTAKE: u64 = 20;
 pub(super) struct Summary {
     version: u32,
     duration_s: f64,
+    no_fec: bool,
     rtt_ms: Option<f64>,
     sent: Sent,
     received: Received,
@@ -27,11 +29,13 @@ pub(super) struct Summary {
 struct Sent {
     frames: u64,
     keyframes: u64,
+    recoveries: u64,
     frames_skipped: u64,
     frames_dropped: u64,
-    /// On the video stream, with retransmissions and padding, as the peer counts them.
+    /// On the video stream, with retransmissions, parity and padding, as the peer counts them.
     packets: u64,
     retransmitted: u64,
+    parity: u64,
     /// Datagrams that the system did not take.
     failed: u64,
     mean_kbps: f64,
@@ -41,6 +45,7 @@ struct Sent {
 
 #[derive(Debug, Serialize)]
 struct Received {
+    frozen_share: Option<f64>,
     frames_shown: u64,
     frames_damaged: u64,
     frames_late: u64,
@@ -49,6 +54,7 @@ struct Received {
     packets: u64,
     lost: u64,
     repaired: u64,
+    rebuilt: u64,
     duplicates: u64,
     mean_kbps: f64,
     jitter_ms: f64,
@@ -68,26 +74,33 @@ struct Refused {
 }
 
 impl Summary {
-    pub(super) fn new(session: &Session, last_picture: Option<Resolution>) -> Self {
+    pub(super) fn new(session: &Session, screen: &Screen, no_fec: bool) -> Self {
         let (stats, duration) = (session.stats(), session.now().since_origin());
         let (sent, received) = (&stats.sent, &stats.received);
         Self {
             version: VERSION,
             duration_s: duration.secs(),
+            no_fec,
             rtt_ms: stats.rtt.map(TimeDelta::millis),
             sent: Sent {
                 frames: sent.frames,
                 keyframes: sent.keyframes,
+                recoveries: sent.recoveries,
                 frames_skipped: sent.frames_skipped,
                 frames_dropped: sent.frames_dropped,
-                packets: sent.video.packets + sent.repairs.packets + sent.padding.packets,
+                packets: sent.video.packets
+                    + sent.repairs.packets
+                    + sent.parity.packets
+                    + sent.padding.packets,
                 retransmitted: sent.repairs.packets,
+                parity: sent.parity.packets,
                 failed: session.transport_stats().unsent,
                 mean_kbps: (sent_size(&stats) / duration).kbps(),
                 target_kbps: stats.rate.target.kbps(),
                 peer_limit_kbps: stats.rate.peer_limit.map(|rate| rate.kbps()),
             },
             received: Received {
+                frozen_share: screen.frozen_share().map(Share::get),
                 frames_shown: received.frames_shown,
                 frames_damaged: received.frames_damaged,
                 frames_late: received.frames_late,
@@ -96,12 +109,13 @@ impl Summary {
                 packets: received.video.packets,
                 lost: received.lost,
                 repaired: received.repaired,
+                rebuilt: received.rebuilt,
                 duplicates: received.duplicates,
                 mean_kbps: (received.video.size / duration).kbps(),
                 jitter_ms: received.jitter.millis(),
                 playout_delay_ms: received.playout_delay.millis(),
-                width: last_picture.map(|size| size.width),
-                height: last_picture.map(|size| size.height),
+                width: screen.size.map(|size| size.width),
+                height: screen.size.map(|size| size.height),
             },
             refused: Refused::new(session),
         }
@@ -136,9 +150,11 @@ impl Summary {
         let counts = [
             (sent.frames, "frames"),
             (sent.keyframes, "keyframes"),
+            (sent.recoveries, "recovery frames"),
             (sent.frames_skipped, "skipped"),
             (sent.packets, "packets"),
             (sent.retransmitted, "resent"),
+            (sent.parity, "parity"),
             (sent.failed, "failed"),
         ];
         row("Sent", Some(sent.mean_kbps), &counts);
@@ -149,6 +165,7 @@ impl Summary {
             (received.packets, "packets"),
             (received.lost, "lost"),
             (received.repaired, "repaired"),
+            (received.rebuilt, "rebuilt"),
         ];
         row("Received", Some(received.mean_kbps), &counts);
         let counts = [
@@ -159,6 +176,12 @@ impl Summary {
             (refused.replayed, "replayed"),
         ];
         row("Refused", None, &counts);
+        if let Some(share) = received.frozen_share {
+            rows.push([
+                "Frozen".into(),
+                format!("{:.1}% of the time", share * 100.0),
+            ]);
+        }
         let rtt = (self.rtt_ms).map_or("the peer sent no reports".into(), |rtt| {
             format!("round trip {rtt:.1} ms")
         });

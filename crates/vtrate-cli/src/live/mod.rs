@@ -24,9 +24,10 @@ pub(crate) use self::view::Viewer;
 /// How long a call goes on after its video has ended, so that the last frames arrive.
 pub(crate) const LINGER: TimeDelta = millis(500);
 
-/// All video, repairs and padding that an end has sent.
+/// All video, repairs, parity and padding that an end has sent.
 pub(crate) fn sent_size(stats: &Stats) -> DataSize {
-    stats.sent.video.size + stats.sent.repairs.size + stats.sent.padding.size
+    let sent = &stats.sent;
+    sent.video.size + sent.repairs.size + sent.parity.size + sent.padding.size
 }
 
 /// Runs a call on this thread, which is then the only one to touch its sessions.

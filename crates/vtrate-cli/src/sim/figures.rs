@@ -49,6 +49,11 @@ const fn figure(
 
 #[rustfmt::skip]
 pub(crate) const FIGURES: &[Figure] = &[
+    figure("picture_age_mean_ms", "Age mean ms", Unit::Whole, |call| Some(ms(call.summary.picture_age.mean))),
+    figure("picture_age_p50_ms", "Age p50 ms", Unit::Whole, |call| Some(ms(call.summary.picture_age.p50))),
+    figure("picture_age_p95_ms", "Age p95 ms", Unit::Whole, |call| Some(ms(call.summary.picture_age.p95))),
+    figure("frozen_share", "Frozen %", Unit::Percent, |call| Some(call.summary.frozen_share.get())),
+    figure("shown_goodput_kbps", "Shown kbit/s", Unit::Whole, |call| Some(call.summary.shown_goodput.kbps())),
     figure("utilization", "Use %", Unit::Percent, |call| Some(call.summary.utilization.get())),
     figure("padding_share", "Padding %", Unit::Percent, |call| Some(call.summary.padding_share.get())),
     figure("on_time_goodput_kbps", "Goodput kbit/s", Unit::Whole, |call| Some(call.summary.on_time_goodput.kbps())),
@@ -56,6 +61,7 @@ pub(crate) const FIGURES: &[Figure] = &[
     figure("queue_delay_p95_ms", "Queue p95 ms", Unit::Whole, |call| Some(ms(call.summary.queue_delay.p95))),
     figure("frame_delay_p95_ms", "Frame p95 ms", Unit::Whole, |call| Some(ms(call.summary.frame_delay.p95))),
     figure("loss", "Loss %", Unit::Percent, |call| Some(Share::of(call.summary.packets.lost, call.summary.packets.sent).get())),
+    figure("parity_share", "Parity %", Unit::Percent, |call| Some(call.summary.repair.parity_share.get())),
     figure("keyframes", "Keyframes", Unit::Whole, |call| Some(call.summary.frames.keyframes as f64)),
     figure("peak_delay_ms", "Peak ms", Unit::Whole, |call| has(call, is_drop).then(|| ms(call.peak_delay()))),
     figure("drain_s", "Drain s", Unit::Hundredths, |call| has(call, is_drop).then(|| ms(call.drain_time()) / 1e3)),

@@ -38,11 +38,12 @@ fn title(
     }: &Summary,
 ) -> String {
     format!(
-        "{}: {:.1} s, controller {}, repair {}, encoder {}, seed {}",
+        "{}: {:.1} s, controller {}, repair {}{}, encoder {}, seed {}",
         labels.scenario,
         duration.secs(),
         labels.controller,
         labels.repair_mode,
+        if labels.no_fec { " without parity" } else { "" },
         labels.encoder,
         labels.seed
     )
@@ -57,9 +58,15 @@ fn rows(summary: &Summary) -> Vec<Row> {
     if summary.flows.len() > 1 {
         rows.extend(summary.flows.iter().map(|flow| {
             let (rate, on_time) = (flow.rate.kbps(), percent(flow.media.on_time_share));
+            let (age, frozen) = (
+                ms(flow.media.picture_age.mean),
+                percent(flow.media.frozen_share),
+            );
             [
                 format!("Flow {} {}", flow.flow, flow.direction),
-                format!("{rate:.0} kbit/s, {on_time} on time"),
+                format!(
+                    "mean picture age {age}, {frozen} frozen, {rate:.0} kbit/s, {on_time} on time"
+                ),
             ]
         }));
     }
@@ -72,6 +79,20 @@ fn link_rows(link: &Link) -> Vec<Row> {
     macro_rules! row {
         ($label:expr, $($value:tt)*) => { rows.push([$label.into(), format!($($value)*)]) };
     }
+    let age = link.picture_age;
+    row!("Picture age", "mean {}, {}", ms(age.mean), spread(age));
+    row!(
+        "Frozen",
+        "{} of the time; longest gap {}",
+        percent(link.frozen_share),
+        ms(link.longest_freeze)
+    );
+    row!(
+        "Shown",
+        "{} of the captures, {:.0} kbit/s",
+        percent(Share::of(frames.shown, frames.captured)),
+        link.shown_goodput.kbps()
+    );
     let (used, padding) = (percent(link.utilization), percent(link.padding_share));
     row!(
         "Utilization",
@@ -86,32 +107,35 @@ fn link_rows(link: &Link) -> Vec<Row> {
     );
     row!("Queue delay", "{}", spread(link.queue_delay));
     row!("Frame delay", "{}", spread(link.frame_delay));
-    row!("Longest freeze", "{}", ms(link.longest_freeze));
+    row!("Display delay", "{}", spread(link.display_delay));
     row!(
         "Frames",
-        "{} captured, {} skipped, {} shown, {} damaged, {} key",
+        "{} captured, {} skipped, {} shown, {} damaged, {} key, {} recovery",
         frames.captured,
         frames.skipped,
         frames.shown,
         frames.damaged,
-        frames.keyframes
+        frames.keyframes,
+        frames.recoveries
     );
     row!(
         "Packets",
-        "{} sent, {} lost, {} resent",
+        "{} sent, {} lost, {} resent, {} parity",
         packets.sent,
         packets.lost,
-        packets.retransmitted
+        packets.retransmitted,
+        packets.parity
     );
-    if packets.lost + packets.retransmitted > 0 {
+    if packets.lost + packets.retransmitted + packets.parity > 0 {
         let (per, residual) = (
             percent(repair.error_rate),
             percent(repair.residual_error_rate),
         );
         row!(
             "Repair",
-            "{} of the video; PER {per}, residual {residual}",
-            percent(repair.share)
+            "{} of the video resends, {} parity; PER {per}, residual {residual}",
+            percent(repair.share),
+            percent(repair.parity_share)
         );
         row!(
             "Schemes 0 to 3",

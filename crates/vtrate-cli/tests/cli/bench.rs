@@ -3,6 +3,7 @@
 use std::fs;
 
 use tempfile::tempdir;
+use vtrate_units::assert_within;
 
 use crate::sim::keeps_format;
 use crate::support::{fails, json, succeeds, vtrate};
@@ -17,6 +18,17 @@ fn a_row_holds_what_sim_gives_for_each_seed() {
     let call = json(&mut vtrate(".", "sim demo --controller ack --seed 2"));
     let spread = &table["rows"][1]["utilization"];
     assert_eq!(spread["values"][1], call["utilization"]);
+    for (column, field) in [
+        ("picture_age_mean_ms", "/picture_age_ms/mean"),
+        ("picture_age_p50_ms", "/picture_age_ms/p50"),
+        ("picture_age_p95_ms", "/picture_age_ms/p95"),
+        ("frozen_share", "/frozen_share"),
+        ("shown_goodput_kbps", "/shown_goodput_kbps"),
+    ] {
+        let own = table["rows"][1][column]["values"][1].as_f64().unwrap();
+        let sims = call.pointer(field).unwrap().as_f64().unwrap();
+        assert_within!(own, sims * 0.9999..=sims * 1.0001);
+    }
     let mut values: Vec<_> = (0..3)
         .map(|seed| spread["values"][seed].as_f64().unwrap())
         .collect();
@@ -25,6 +37,21 @@ fn a_row_holds_what_sim_gives_for_each_seed() {
         ["min", "median", "max"].map(|key| spread[key].as_f64().unwrap()),
         *values
     );
+}
+
+#[test]
+fn the_screen_leads_the_table_and_no_fec_is_named() {
+    let line = "bench --scenario random-loss --controller ack --seeds 1 --duration 10s --no-fec";
+    let text = String::from_utf8(succeeds(&mut vtrate(".", line)).stdout).unwrap();
+    let leading =
+        "| Controller | Age mean ms | Age p50 ms | Age p95 ms | Frozen % | Shown kbit/s |";
+    assert!(
+        text.contains(leading) && text.contains("without parity"),
+        "{text}"
+    );
+    let row = &json(&mut vtrate(".", line))["rows"][0];
+    assert_eq!(row["no_fec"], true);
+    assert_eq!(row["parity_share"]["max"], 0.0);
 }
 
 #[test]
@@ -65,7 +92,10 @@ fn a_folder_of_traces_gives_rows_whose_names_stay_text() {
         "{text}"
     );
     assert!(text.contains("| \\<b>\\|\u{fffd}.csv | ack"), "{text}");
-    assert!(text.contains("\n2 traces, ack, nack: goodput "), "{text}");
+    assert!(
+        text.contains("\n2 traces, ack, nack: picture age "),
+        "{text}"
+    );
     let html = fs::read_to_string(folder.path().join("r.html")).unwrap();
     assert!(html.contains("&lt;b&gt;") && !html.contains("<b>") && html.contains(">ack, nack<"));
 }

@@ -49,7 +49,7 @@ fn two_processes_carry_an_odd_picture_at_30000_1001_and_ctrl_c_leaves_valid_file
     let mut watcher = Watcher::new(folder.path().join("seen.y4m"));
     let mut sender = end(
         &folder,
-        &format!("--bind {near} --peer {far} {common} --video odd.y4m --max-rate 600k"),
+        &format!("--bind {near} --peer {far} {common} --video odd.y4m --max-rate 600k --no-fec"),
     );
     watcher.sees(45).sees_sharply(&Video::File(video), 32.0);
     let sent = sender.interrupt().result();
@@ -63,6 +63,13 @@ fn two_processes_carry_an_odd_picture_at_30000_1001_and_ctrl_c_leaves_valid_file
         50.0..=sent.at("sent/frames")
     );
     assert_eq!(received.at("received/packets"), sent.at("sent/packets"));
+    assert_eq!(
+        [sent.at("sent/parity"), received.at("received/rebuilt")],
+        [0.0; 2]
+    );
+    assert_eq!([&sent.0["no_fec"], &received.0["no_fec"]], [true, false]);
+    assert!(sent.0["received"]["frozen_share"].is_null());
+    assert!(received.0["received"]["frozen_share"].is_number());
     assert_eq!(
         [
             received.at("received/lost"),

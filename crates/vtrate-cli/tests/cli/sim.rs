@@ -88,6 +88,48 @@ fn the_flags_reach_the_call() {
 }
 
 #[test]
+fn a_dead_link_leads_the_text_and_fills_the_series_with_one_long_freeze() {
+    let folder = tempdir().unwrap();
+    let scenario = "version = 1\nduration = '2s'\nlink.rate = '0'";
+    fs::write(folder.path().join("dead.toml"), scenario).unwrap();
+    let line = "sim dead.toml --series s.csv --series-interval 1s";
+    let text = String::from_utf8(succeeds(&mut vtrate(&folder, line)).stdout).unwrap();
+    let rows: Vec<_> = text.lines().map(str::trim).collect();
+    assert!(
+        rows[1].starts_with("Picture age      mean 1000 ms,"),
+        "{text}"
+    );
+    assert!(rows[2].starts_with("Frozen           100.0% "), "{text}");
+    let series = fs::read_to_string(folder.path().join("s.csv")).unwrap();
+    let ends = [
+        ",direction,picture_age_ms,frozen_share,parity_kbps,recoveries",
+        ",forward,500,1,0,0",
+        ",forward,1500,1,0,0",
+    ];
+    assert_eq!(series.lines().count(), ends.len());
+    assert!(
+        series
+            .lines()
+            .zip(ends)
+            .all(|(row, end)| row.ends_with(end)),
+        "{series}"
+    );
+}
+
+#[test]
+fn no_fec_turns_parity_off_and_is_named_in_the_result() {
+    let run = |flag| {
+        json(&mut vtrate(
+            ".",
+            &format!("sim random-loss --duration 10s {flag}"),
+        ))
+    };
+    let [usual, off] = ["", "--no-fec"].map(run);
+    assert_eq!([&usual["no_fec"], &off["no_fec"]], [false, true]);
+    assert_eq!(off["packets"]["parity"], 0);
+}
+
+#[test]
 fn favouring_quality_uses_more_of_a_link_that_varies() {
     let folder = tempdir().unwrap();
     let rows = (0..150).map(|row| format!("{},{}\n", row * 200, 500 + row * row * 7919 % 2500));
@@ -142,6 +184,8 @@ fn real_video_gives_pictures_packets_and_a_report() {
     );
     let html = String::from_utf8(read("call.html")).unwrap();
     for plot in [
+        "Picture age (ms)",
+        "Repairs and parity",
         "Send rate",
         "Queue delay (ms)",
         "Frame delay (ms)",
