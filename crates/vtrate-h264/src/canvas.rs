@@ -14,6 +14,8 @@ pub(crate) struct Reference {
     pub(crate) frame: Arc<Frame>,
     /// Tells pictures apart.
     pub(crate) number: u32,
+    /// Nothing was concealed or missing in it, or in any picture that it is predicted from.
+    pub(crate) is_exact: bool,
 }
 
 pub(crate) struct Canvas {

@@ -22,6 +22,7 @@ pub struct Decoded {
     pub(super) is_keyframe: bool,
     pub(super) constrained_intra: bool,
     pub(super) frames_missed: u32,
+    pub(super) is_failed_recovery: bool,
 }
 
 impl Decoded {
@@ -73,6 +74,17 @@ impl Decoded {
     /// How many reference pictures are missing just before this one, going by `frame_num`.
     pub fn frames_missed(&self) -> u32 {
         self.frames_missed
+    }
+
+    /// Whether nothing was concealed or missing, in this picture or in any that it is predicted from.
+    pub fn is_exact(&self) -> bool {
+        self.reference.is_exact
+    }
+
+    /// Whether it follows a gap and goes back to a long-term reference that the decoder lacks or,
+    /// without mirroring, that is not [exact](Self::is_exact). Only a keyframe helps then.
+    pub fn is_failed_recovery(&self) -> bool {
+        self.is_failed_recovery
     }
 
     /// How many macroblocks were concealed.

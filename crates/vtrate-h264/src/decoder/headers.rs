@@ -62,6 +62,14 @@ impl Header<'_> {
             _ => &[],
         }
     }
+
+    /// The long-term index that the slice puts at the head of its list, as a recovery frame does.
+    pub(super) fn long_term_head(&self) -> Option<u32> {
+        match self.list_changes() {
+            [ModificationOfPicNums::LongTermRef(index), ..] => Some(*index),
+            _ => None,
+        }
+    }
 }
 
 /// Whether a picture empties the reference store by command, and so restarts all counting.

@@ -144,6 +144,9 @@ struct Open {
     frames_missed: u32,
     /// What concealment draws on, and what stands in for missing references.
     previous: Option<Reference>,
+    /// Whether the references of all its slices so far are exact.
+    is_exact: bool,
+    is_failed_recovery: bool,
 }
 
 /// Whether two slices belong to one picture (clause 7.4.1.2.4).
@@ -203,6 +206,7 @@ impl Pictures {
         if let Some(stand_in) = &open.previous {
             self.references.list(&header, stand_in, &mut self.list);
         }
+        open.is_exact &= self.list.iter().all(|reference| reference.is_exact);
         let decoded = slice::decode_slice(&mut open.canvas, &header.params, payload, &self.list);
         self.open = Some((open, first_slice.unwrap_or(header.slice)));
         decoded.map(drop).ok_or(DecodeError::Damaged("slice"))
@@ -218,16 +222,27 @@ impl Pictures {
         {
             self.references = References::default();
         }
-        let mut previous = self.references.newest().cloned();
+        // The encoder knows the picture that a recovery frame goes back to, but not the one before.
+        let kept = (header.long_term_head()).map(|index| self.references.long_term(index));
+        // The frame after a keyframe names one too. After a gap, that keyframe is missing.
+        let (mirrors, follows_keyframe) = (self.reporter.is_some(), header.slice.frame_num == 1);
+        let is_usable = |kept: &Reference| mirrors || (kept.is_exact && !follows_keyframe);
+        let is_unfounded = kept.is_some_and(|kept| !kept.is_some_and(is_usable));
+        let mut previous = (kept.flatten().or(self.references.newest())).map(|it| Reference {
+            is_exact: false,
+            ..it.clone()
+        });
         let mut frames_missed = 0;
         if header.slice.idr_pic_id.is_none() {
-            let stand_in = previous.get_or_insert_with(|| self.share(Frame::new(sequence.grid)));
+            let stand_in =
+                previous.get_or_insert_with(|| self.share(Frame::new(sequence.grid), false));
             frames_missed =
                 self.references
                     .fill_gap(header.slice.frame_num.into(), &sequence, stand_in);
         } else if self.reporter.is_some() {
             previous = None;
         }
+        let is_failed_recovery = is_unfounded && frames_missed > 0;
         let mbs = Arc::into_inner(std::mem::take(&mut self.last_mbs)).unwrap_or_default();
         Open {
             canvas: Canvas::new(self.cpu, self.pool.take(sequence.grid), mbs),
@@ -236,14 +251,17 @@ impl Pictures {
             constrained_intra: header.params.constrained_intra,
             frames_missed,
             previous,
+            is_exact: !is_failed_recovery,
+            is_failed_recovery,
         }
     }
 
-    fn share(&mut self, frame: Frame) -> Reference {
+    fn share(&mut self, frame: Frame, is_exact: bool) -> Reference {
         self.last_number = self.last_number.wrapping_add(1);
         Reference {
             frame: self.pool.share(frame),
             number: self.last_number,
+            is_exact,
         }
     }
 
@@ -255,8 +273,9 @@ impl Pictures {
         else {
             return;
         };
+        let is_exact = open.is_exact && !open.canvas.mbs.iter().any(MbInfo::is_lost);
         open.canvas.finish(open.previous.as_ref());
-        let reference = self.share(open.canvas.frame);
+        let reference = self.share(open.canvas.frame, is_exact);
         self.references
             .mark(&first_slice, &open.sequence, reference.clone());
         if let Some(reporter) = &mut self.reporter {
@@ -281,6 +300,7 @@ impl Pictures {
             is_keyframe: first_slice.idr_pic_id.is_some(),
             constrained_intra: open.constrained_intra,
             frames_missed: open.frames_missed,
+            is_failed_recovery: open.is_failed_recovery,
         });
     }
 }

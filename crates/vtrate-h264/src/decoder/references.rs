@@ -31,6 +31,11 @@ impl References {
         self.stored.last().map(|(_, reference)| reference)
     }
 
+    pub(super) fn long_term(&self, index: u32) -> Option<&Reference> {
+        let found = self.stored.iter().find(|it| it.0 == Name::Long(index));
+        found.map(|(_, reference)| reference)
+    }
+
     /// Lets `stand_in` take the place of the pictures that `frame_num` has jumped over, and returns
     /// their number.
     pub(super) fn fill_gap(

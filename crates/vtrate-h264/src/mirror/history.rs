@@ -239,6 +239,7 @@ impl Sent {
             Some(Reference {
                 frame: previous?,
                 number: 0,
+                is_exact: false,
             })
         };
         for slice in self.slices.iter().filter(|slice| !slice.lost) {
