@@ -38,6 +38,8 @@ mod decoder;
 mod dsp;
 mod encoder;
 mod frame;
+#[doc(hidden)]
+pub mod inspect;
 mod inter;
 mod intra;
 mod macroblock;

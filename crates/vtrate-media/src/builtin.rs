@@ -41,6 +41,7 @@ pub(crate) fn decoder(video: &VideoConfig) -> Result<Box<dyn crate::Decoder>, Co
         } else {
             codec
         },
+        mirrors: mirrors(video),
         had_keyframe: false,
         fallback: None,
     }))
@@ -104,6 +105,7 @@ impl crate::Encoder for Encoder {
 
 struct Decoder {
     codec: vtrate_h264::Decoder,
+    mirrors: bool,
     had_keyframe: bool,
     /// Decodes for as long as the peer sends another profile, if OpenH264 is in the build.
     fallback: Option<Box<dyn crate::Decoder>>,
@@ -140,9 +142,12 @@ impl crate::Decoder for Decoder {
         };
         let report = self.codec.report().map(Bytes::from);
         let hidden_damage = frame.integrity == Integrity::Whole && decoded.lost_macroblocks() > 0;
+        let needs_keyframe =
+            is_bad || !self.had_keyframe || hidden_damage || decoded.is_failed_recovery();
         Decoded {
             picture: self.had_keyframe.then(|| decoded.to_picture()),
-            needs_keyframe: is_bad || !self.had_keyframe || hidden_damage,
+            needs_keyframe,
+            is_sound: !needs_keyframe && (self.mirrors || decoded.is_exact()),
             report,
         }
     }

@@ -7,7 +7,7 @@ use vtrate_h264::{Picture, PictureError};
 use vtrate_proto::{
     DecoderFeedback, EncodedFrame, FrameBudget, LossHandling, Presentation, VideoConfig, VideoFrame,
 };
-use vtrate_units::Timestamp;
+use vtrate_units::{TimeDelta, Timestamp, millis};
 
 use crate::builtin;
 #[cfg(feature = "openh264")]
@@ -16,10 +16,15 @@ use crate::openh264;
 #[cfg(not(feature = "openh264"))]
 const NO_OPENH264: &str = "OpenH264 is not in this build: vtrate-media needs its feature openh264";
 
+/// The least time between two long-term references. A confirmation takes up to 250 ms and a round
+/// trip, so on a short path the confirmed picture is about half a second old.
+pub(crate) const MARK_INTERVAL: TimeDelta = millis(300);
+
 /// Turns pictures into frames that fit their budgets.
 pub trait Encoder: Send {
     /// Encodes one capture. The result is a keyframe if the budget asks for one, if it is the
-    /// first, or if the picture size changed.
+    /// first, if the picture size changed, or if the budget asks for a recovery frame and no
+    /// confirmed picture is left to predict it from.
     fn encode(
         &mut self,
         picture: &Picture,
@@ -48,6 +53,8 @@ impl dyn Decoder + '_ {
         }
         if decoded.needs_keyframe {
             feedback(DecoderFeedback::NeedsKeyframe);
+        } else if decoded.is_sound {
+            feedback(DecoderFeedback::Decoded(frame.rtp_time));
         }
         (decoded.picture).filter(|_| frame.presentation == Presentation::Show)
     }
@@ -63,6 +70,10 @@ pub struct Decoded {
     pub report: Option<Bytes>,
     /// The decoder is out of step in a way that the endpoint cannot see: call `request_keyframe`.
     pub needs_keyframe: bool,
+    /// Neither the frame nor any that it is predicted from had an error, other than concealment
+    /// that the encoder mirrors. This confirms the frame to the peer, so set it only in a decoder
+    /// that can go on from a long-term reference after a gap.
+    pub is_sound: bool,
 }
 
 /// A codec could not start, or could not encode a picture.
@@ -163,6 +174,13 @@ mod tests {
             ..Decoded::default()
         };
         assert_eq!(play(good.clone(), Presentation::Show), (true, vec![]));
+
+        let sound = Decoded {
+            is_sound: true,
+            ..good.clone()
+        };
+        let told = vec![DecoderFeedback::Decoded(RtpTime(0))];
+        assert_eq!(play(sound, Presentation::DecodeOnly), (false, told));
 
         let report = Bytes::from("slices");
         let damaged = Decoded {

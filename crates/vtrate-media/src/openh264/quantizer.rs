@@ -48,17 +48,23 @@ impl Quantizer {
 
     /// A first try for a keyframe. Camera pictures take about 0.3 bits per pixel at 36.
     pub(super) fn for_keyframe(bits_per_pixel: f64) -> u8 {
-        Self::retry_keyframe(36, 0.3 / bits_per_pixel)
+        Self::retry(36, 0.3 / bits_per_pixel)
     }
 
     /// The next try, after `qp` filled `fill` times the budget.
-    pub(super) fn retry_keyframe(qp: u8, fill: f64) -> u8 {
+    pub(super) fn retry(qp: u8, fill: f64) -> u8 {
         (f64::from(qp) + fill.ln() / INTRA)
             .ceil()
             .clamp(FINEST, COARSEST) as u8
     }
 
-    pub(super) fn keyframe_sent(&mut self, qp: u8) {
+    /// A first try for a recovery frame: as sharp as the stream was.
+    pub(super) fn for_recovery(&self) -> u8 {
+        self.reference_qp.round() as u8
+    }
+
+    /// Goes on from a keyframe or a recovery frame.
+    pub(super) fn restart(&mut self, qp: u8) {
         self.reference_qp = qp.into();
     }
 

@@ -1,4 +1,5 @@
-//! The calls into OpenH264 that its safe API lacks: a quantizer per frame, and concealment.
+//! The calls into OpenH264 that its safe API lacks: a quantizer per frame, long-term references
+//! and concealment.
 #![allow(unsafe_code)]
 
 use std::ptr::null_mut;
@@ -10,6 +11,7 @@ use openh264_sys2 as sys;
 use vtrate_h264::{Picture, Plane};
 use vtrate_units::{DataSize, Resolution};
 
+use super::long_term::{Orders, Verdict};
 use crate::CodecError;
 
 fn failure(cause: impl std::fmt::Display) -> CodecError {
@@ -46,6 +48,7 @@ impl RawEncoder {
             .scene_change_detect(false)
             .adaptive_quantization(false)
             .background_detection(false)
+            .long_term_reference(true)
             .num_threads(1);
         let encoder = Encoder::with_api_config(OpenH264API::from_source(), config);
         let mut this = Self {
@@ -75,16 +78,59 @@ impl RawEncoder {
     }
 
     /// Encodes a picture of this encoder's size to Annex B.
-    pub(super) fn encode(&mut self, picture: &Picture, qp: u8) -> Result<Vec<u8>, CodecError> {
+    pub(super) fn encode(
+        &mut self,
+        picture: &Picture,
+        qp: u8,
+        orders: Orders,
+    ) -> Result<Vec<u8>, CodecError> {
+        // The least number of frames between two marks.
+        self.params.iLtrMarkPeriod = if orders.may_mark { 1 } else { u32::MAX };
         self.params.sSpatialLayers[0].iDLayerQp = qp.into();
         let (option, params) = (
             sys::ENCODER_OPTION_SVC_ENCODE_PARAM_EXT,
             &raw mut self.params,
         );
         // SAFETY: this option reads one `SEncParamExt`. It is the encoder's own but for the
-        // quantizer and slice size, so nothing that the safe wrapper relies on changes.
+        // quantizer, slice size and marking period, none of which the safe wrapper relies on.
         check(unsafe { self.encoder.raw_api().set_option(option, params.cast()) })?;
+        if let Some(verdict) = orders.verdict {
+            self.give_verdict(orders.idr_pic_id, verdict)?;
+        }
+        if orders.recovers {
+            self.request_recovery(orders.idr_pic_id)?;
+        }
         self.run(picture)
+    }
+
+    fn give_verdict(&mut self, idr_pic_id: u32, verdict: Verdict) -> Result<(), CodecError> {
+        let (kind, frame_num) = match verdict {
+            Verdict::Confirmed(frame_num) => (sys::LTR_MARKING_SUCCESS, frame_num),
+            Verdict::Abandoned(frame_num) => (sys::LTR_MARKING_FAILED, frame_num),
+        };
+        let mut feedback = sys::SLTRMarkingFeedback {
+            uiFeedbackType: kind as _,
+            uiIDRPicId: idr_pic_id,
+            iLTRFrameNum: frame_num.into(),
+            iLayerId: 0,
+        };
+        let (option, feedback) = (sys::ENCODER_LTR_MARKING_FEEDBACK, &raw mut feedback);
+        // SAFETY: this option reads one `SLTRMarkingFeedback`.
+        check(unsafe { self.encoder.raw_api().set_option(option, feedback.cast()) })
+    }
+
+    fn request_recovery(&mut self, idr_pic_id: u32) -> Result<(), CodecError> {
+        let mut request = sys::SLTRRecoverRequest {
+            uiFeedbackType: sys::LTR_RECOVERY_REQUEST as _,
+            uiIDRPicId: idr_pic_id,
+            // With the decoder's place unknown, the library obeys without comparing frame numbers.
+            iLastCorrectFrameNum: 0,
+            iCurrentFrameNum: -1,
+            iLayerId: 0,
+        };
+        let (option, request) = (sys::ENCODER_LTR_RECOVERY_REQUEST, &raw mut request);
+        // SAFETY: this option reads one `SLTRRecoverRequest`.
+        check(unsafe { self.encoder.raw_api().set_option(option, request.cast()) })
     }
 
     fn run(&mut self, picture: &Picture) -> Result<Vec<u8>, CodecError> {

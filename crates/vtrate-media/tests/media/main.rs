@@ -1,8 +1,10 @@
 //! Codecs, sources and sinks through their public interface.
 
+mod call;
 #[cfg(feature = "openh264")]
 mod openh264;
 mod pictures;
+mod recovery;
 mod sources;
 
 use vtrate_media::{Picture, Source, Video};
