@@ -133,11 +133,11 @@ impl Decoder {
 
     /// Moves the span along with the stream.
     fn follow(&mut self, seq: SeqNo) {
-        // Until the first source, the span lies where a guess put it.
-        if !self.has_source && self.history.place(seq) == Place::Before {
-            self.history.restart(seq);
+        // Until the first source, the span lies where a guess put it and may have to move back.
+        if self.has_source && seq - self.history.newest() <= 0 {
+            return;
         }
-        self.history.advance(seq);
+        self.history.move_to(seq);
         let kept = |seq| self.history.place(seq) == Place::Within;
         self.system
             .retain(|it| kept(it.pivot()) && kept(it.end() - 1));

@@ -37,14 +37,8 @@ impl History {
         }
     }
 
-    /// Lets go of every source, and moves to wherever `newest` lies.
-    pub(crate) fn restart(&mut self, newest: SeqNo) {
-        self.slots.fill(None);
-        self.newest = newest;
-    }
-
-    fn oldest(&self) -> SeqNo {
-        self.newest + (AHEAD + 1 - SLOTS)
+    pub(crate) fn newest(&self) -> SeqNo {
+        self.newest
     }
 
     pub(crate) fn place(&self, seq: SeqNo) -> Place {
@@ -66,13 +60,15 @@ impl History {
         self.slots[slot(seq)] = Some(source);
     }
 
-    /// Moves on if `seq` is the newest so far, and lets go of the sources that fall out.
-    pub(crate) fn advance(&mut self, seq: SeqNo) {
-        let step = (seq - self.newest).max(0);
-        for index in 0..step.min(SLOTS) {
-            self.slots[slot(self.oldest() + index)] = None;
+    /// Moves in either direction, and lets go of the sources that fall out.
+    pub(crate) fn move_to(&mut self, newest: SeqNo) {
+        let step = (newest - self.newest).clamp(-SLOTS, SLOTS);
+        // The ring's two ends meet here.
+        let seam = self.newest + AHEAD + 1;
+        for index in step.min(0)..step.max(0) {
+            self.slots[slot(seam + index)] = None;
         }
-        self.newest = self.newest + step;
+        self.newest = newest;
     }
 }
 

@@ -62,3 +62,17 @@ fn a_source_that_no_parity_can_cover_is_not_held() {
     decoder.add_source(SeqNo(1), 0, vec![0; MAX_PAYLOAD + 1].into());
     assert!(decoder.is_covered(SeqNo(0)) && !decoder.is_covered(SeqNo(1)));
 }
+
+#[test]
+fn the_span_moves_back_to_a_first_source_just_behind_the_guess() {
+    let (stream, mut decoder) = (Stream::of(600), Decoder::new());
+    for index in [400, 512, 513] {
+        let parity = stream.parity(index..index + 1, 0);
+        decoder.add_parity(stream.seq(400), parity.into()).unwrap();
+    }
+    stream.deliver(&mut decoder, [384]);
+    assert_eq!(stream.rebuilt(&mut decoder), [400, 512]);
+    // This one takes the slot that 513 had.
+    stream.protect(&mut decoder, 1..2, 0).unwrap();
+    assert_eq!(stream.rebuilt(&mut decoder), [1]);
+}
