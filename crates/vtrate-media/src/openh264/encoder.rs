@@ -144,7 +144,7 @@ impl Stream {
             self.raw.force_keyframe();
             let (frame, _) = self.encode(job, qp, Orders::default())?;
             let fill = bytes(frame.data.len()) / job.budget;
-            let next = Quantizer::retry(qp, fill);
+            let next = Quantizer::retry_keyframe(qp, fill);
             if FILL.contains(&fill) || next == qp || retries.next().is_none() {
                 return Ok((frame, qp));
             }
@@ -159,7 +159,7 @@ impl Stream {
             let orders = self.long_term.plain();
             self.encode(job, finest, orders)?;
         }
-        let (mut qp, mut retries) = (finest, 0..RETRIES);
+        let (mut qp, mut before, mut retries) = (finest, None, 0..RETRIES);
         while let Some(slot) = self.long_term.confirmed_slot() {
             let orders = self.long_term.recovery();
             let (mut frame, header) = self.encode(job, qp, orders)?;
@@ -168,7 +168,7 @@ impl Stream {
             }
             let fill = bytes(frame.data.len()) / job.budget;
             // Sharper than the stream it need not be, and a small frame arrives sooner.
-            let next = Quantizer::retry(qp, fill).max(finest);
+            let next = Quantizer::retry_recovery(qp, fill, before.replace((qp, fill))).max(finest);
             if FILL.contains(&fill) || next == qp || retries.next().is_none() {
                 frame.kind = FrameKind::Recovery;
                 return Ok(Some((frame, qp)));

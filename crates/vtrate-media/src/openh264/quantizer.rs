@@ -48,12 +48,25 @@ impl Quantizer {
 
     /// A first try for a keyframe. Camera pictures take about 0.3 bits per pixel at 36.
     pub(super) fn for_keyframe(bits_per_pixel: f64) -> u8 {
-        Self::retry(36, 0.3 / bits_per_pixel)
+        Self::retry_keyframe(36, 0.3 / bits_per_pixel)
     }
 
     /// The next try, after `qp` filled `fill` times the budget.
-    pub(super) fn retry(qp: u8, fill: f64) -> u8 {
-        (f64::from(qp) + fill.ln() / INTRA)
+    pub(super) fn retry_keyframe(qp: u8, fill: f64) -> u8 {
+        Self::correct(qp, fill, INTRA)
+    }
+
+    /// The same for a recovery frame. Its bits fall much faster in a still scene than after a move,
+    /// so the slope is taken from the try `before`, if there was one.
+    pub(super) fn retry_recovery(qp: u8, fill: f64, before: Option<(u8, f64)>) -> u8 {
+        let slope = before.map_or(STEADY, |(other_qp, other_fill)| {
+            (other_fill / fill).ln() / (f64::from(qp) - f64::from(other_qp))
+        });
+        Self::correct(qp, fill, slope.max(INTRA / 2.0))
+    }
+
+    fn correct(qp: u8, fill: f64, slope: f64) -> u8 {
+        (f64::from(qp) + fill.ln() / slope)
             .ceil()
             .clamp(FINEST, COARSEST) as u8
     }
