@@ -2,6 +2,7 @@
 
 use vtrate_units::{Bitrate, FrameRate, Resolution};
 
+use super::long_term::SLOTS;
 use crate::bits::{Sink, Writer};
 use crate::frame::Grid;
 use crate::mirror::FrameId;
@@ -31,6 +32,7 @@ pub(super) struct Format {
     pub(super) size: Resolution,
     pub(super) frame_rate: FrameRate,
     pub(super) max_rate: Bitrate,
+    pub(super) has_long_term: bool,
 }
 
 impl Format {
@@ -39,6 +41,10 @@ impl Format {
             columns: self.size.width.div_ceil(16) as usize,
             rows: self.size.height.div_ceil(16) as usize,
         }
+    }
+
+    fn references(self) -> u32 {
+        1 + if self.has_long_term { SLOTS as u32 } else { 0 }
     }
 
     fn level(self) -> u32 {
@@ -67,8 +73,8 @@ impl Format {
         bits.ue(0); // seq_parameter_set_id
         bits.ue(u8::BITS - 4); // the length of frame_num
         bits.ue(2); // pictures are shown in decoding order
-        bits.ue(1); // max_num_ref_frames
-        bits.flag(false); // gaps_in_frame_num_value_allowed_flag
+        bits.ue(self.references()); // max_num_ref_frames
+        bits.flag(self.has_long_term); // gaps_in_frame_num_value_allowed_flag
         bits.ue(grid.columns as u32 - 1);
         bits.ue(grid.rows as u32 - 1);
         bits.put(2, 0b11); // frames only; direct_8x8_inference_flag
@@ -93,8 +99,8 @@ impl Format {
         bits.put(32, frames.saturating_mul(2));
         bits.put(4, 0); // captures may be skipped; no buffer models; no pic_struct
         bits.put(2, 0b11); // restrictions follow; vectors may leave the picture
-        // No limits on bytes or bits; vectors of 12 and 11 bits; no reordering; one stored picture.
-        [0, 0, 12, 11, 0, 1]
+        // No limits on bytes or bits; vectors of 12 and 11 bits; no reordering; the stored pictures.
+        [0, 0, 12, 11, 0, self.references()]
             .into_iter()
             .for_each(|value| bits.ue(value));
     }
@@ -113,22 +119,85 @@ fn picture_set() -> Vec<u8> {
     bits.finish()
 }
 
-pub(super) fn write_slice_header(
-    bits: &mut Writer,
-    id: FrameId,
-    is_keyframe: bool,
-    first_mb: usize,
-    qp: u8,
-) {
-    bits.ue(first_mb as u32);
-    bits.ue(if is_keyframe { 2 } else { 0 });
-    bits.ue(0); // pic_parameter_set_id
-    bits.put(u8::BITS, id.frame_num.into());
-    if is_keyframe {
-        bits.ue(id.keyframe.into());
-        bits.put(2, 0); // earlier pictures are shown; this is a short-term reference
-    } else {
-        bits.put(3, 0); // the default list, unchanged; the sliding window
+/// The picture that a frame is predicted from.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Basis {
+    /// None: it is a keyframe.
+    Nothing { is_long_term: bool },
+    /// The one before, which heads the default list.
+    Previous,
+    /// The same, which the first slice names. Where gaps are allowed, OpenH264 notices a missing
+    /// frame only so.
+    PreviousByName,
+    /// The one in this slot.
+    LongTerm(usize),
+}
+
+/// Makes the picture before this frame a long-term reference.
+#[derive(Clone, Copy)]
+pub(super) struct Mark {
+    pub(super) slot: usize,
+    /// The slot is empty, so another picture has to make room.
+    pub(super) is_first: bool,
+}
+
+/// What all slice headers of a frame say.
+#[derive(Clone, Copy)]
+pub(super) struct FrameHeader {
+    pub(super) id: FrameId,
+    pub(super) basis: Basis,
+    pub(super) mark: Option<Mark>,
+}
+
+impl FrameHeader {
+    pub(super) fn is_keyframe(self) -> bool {
+        matches!(self.basis, Basis::Nothing { .. })
     }
-    bits.se(i32::from(qp) - BASE_QP);
+
+    /// The most bytes that its commands add to a slice.
+    pub(super) fn command_bytes(self) -> usize {
+        let changes_list = matches!(self.basis, Basis::PreviousByName | Basis::LongTerm(_));
+        2 * usize::from(changes_list) + 4 * usize::from(self.mark.is_some())
+    }
+
+    pub(super) fn write(self, bits: &mut Writer, first_mb: usize, qp: u8) {
+        bits.ue(first_mb as u32);
+        bits.ue(if self.is_keyframe() { 2 } else { 0 });
+        bits.ue(0); // pic_parameter_set_id
+        bits.put(u8::BITS, self.id.frame_num.into());
+        match self.basis {
+            Basis::Nothing { is_long_term } => {
+                bits.ue(self.id.keyframe.into());
+                bits.flag(false); // earlier pictures are shown
+                bits.flag(is_long_term);
+            }
+            Basis::PreviousByName if first_mb == 0 => self.write_references(bits, Some([0, 0])),
+            Basis::Previous | Basis::PreviousByName => self.write_references(bits, None),
+            Basis::LongTerm(slot) => self.write_references(bits, Some([2, slot as u32])),
+        }
+        bits.se(i32::from(qp) - BASE_QP);
+    }
+
+    /// `change` is a command of table 7-7 with its argument; the marking's are of table 7-9.
+    fn write_references(self, bits: &mut Writer, change: Option<[u32; 2]>) {
+        bits.flag(false); // the list has the default length
+        bits.flag(change.is_some());
+        if let Some([command, argument]) = change {
+            [command, argument, 3]
+                .into_iter()
+                .for_each(|code| bits.ue(code));
+        }
+        bits.flag(self.mark.is_some()); // else the sliding window
+        if let Some(Mark { slot, is_first }) = self.mark {
+            // Every mark allows all slots, since the marks before it may have been lost.
+            let allow_slots = [4, SLOTS as u32];
+            let drop_last_but_one = if is_first { &[1, 1][..] } else { &[] };
+            let keep_last = [3, 0, slot as u32];
+            let commands = [&allow_slots, drop_last_but_one, &keep_last, &[0]];
+            commands
+                .into_iter()
+                .flatten()
+                .for_each(|&code| bits.ue(code));
+        }
+    }
 }

@@ -1,9 +1,12 @@
 //! The encoder: from pictures and budgets to frames.
 
 mod draft;
+mod feedback;
 mod headers;
+mod long_term;
 mod packer;
 mod pass;
+mod plan;
 mod rate;
 mod search;
 mod source;
@@ -21,12 +24,14 @@ use crate::canvas::Canvas;
 use crate::dsp::Cpu;
 use crate::frame::{Crop, Frame, FramePool, Tile};
 use crate::macroblock::MbInfo;
-use crate::mirror::{FrameId, History, ReportError, SentSlice, Verdict};
+use crate::mirror::{FrameId, History, Role, SentSlice};
 use crate::residual::MAX_QP;
 use crate::{Picture, deblock};
-use headers::Format;
+use headers::{Format, FrameHeader};
+use long_term::{LongTerm, Proof};
 use packer::{Limits, Packer};
 use pass::{Futile, Pass};
+use plan::{Due, Plan};
 use rate::{Control, Model};
 use search::HalfPlanes;
 use step::Step;
@@ -40,11 +45,15 @@ pub struct Encoded {
     pub data: Vec<u8>,
     /// Whether it is an IDR picture.
     pub is_keyframe: bool,
+    /// Whether it is predicted only from a long-term reference that the decoder is known to have.
+    pub is_recovery: bool,
+    /// Whether it makes the decoder keep a long-term reference: see [`Encoder::confirm`].
+    pub is_long_term: bool,
     /// Counts this encoder's frames from 0.
     pub number: u64,
 }
 
-/// Encodes Constrained Baseline H.264 for calls: no delay, one reference, and a budget per frame.
+/// Encodes Constrained Baseline H.264 for calls: no delay, one reference per frame, and a budget for each.
 ///
 /// With [mirroring](Self::with_mirroring), pass on what is known about losses before each
 /// [`encode`](Self::encode): [`mirror_loss`](Self::mirror_loss) for what the transport gave up on,
@@ -54,7 +63,11 @@ pub struct Encoder {
     format: Format,
     max_slice: usize,
     mirrors: bool,
-    keyframe_is_due: bool,
+    due: Due,
+    mark_is_due: bool,
+    long_term: LongTerm,
+    /// What a long-term reference needs: a report, once the decoder is known to mirror.
+    proof: Proof,
     /// The last frame's.
     id: FrameId,
     frames: u64,
@@ -82,10 +95,14 @@ impl Encoder {
                 size: Resolution::new(0, 0),
                 frame_rate,
                 max_rate: Bitrate::ZERO,
+                has_long_term: false,
             },
             max_slice: usize::MAX,
             mirrors: false,
-            keyframe_is_due: true,
+            due: Due::Keyframe,
+            mark_is_due: false,
+            long_term: LongTerm::default(),
+            proof: Proof::Confirmation,
             id: FrameId::BEFORE_FIRST,
             frames: 0,
             history: History::default(),
@@ -112,6 +129,13 @@ impl Encoder {
         self
     }
 
+    /// Lets the decoder keep three more pictures, so that a [recovery frame](Self::request_recovery)
+    /// can take the place of a keyframe. It starts with the next frame, which is a keyframe.
+    pub fn with_long_term_references(mut self) -> Self {
+        (self.format.has_long_term, self.due) = (true, Due::Keyframe);
+        self
+    }
+
     /// Uses the portable kernels whatever the CPU. The stream is the same.
     pub fn without_simd(mut self) -> Self {
         self.cpu = Cpu::PORTABLE;
@@ -122,35 +146,6 @@ impl Encoder {
     /// [`MIN_SLICE`](Self::MIN_SLICE).
     pub fn set_max_slice(&mut self, limit: DataSize) {
         self.max_slice = limit.max(Self::MIN_SLICE).bytes();
-    }
-
-    /// Makes the next frame a keyframe.
-    pub fn request_keyframe(&mut self) {
-        self.keyframe_is_due = true;
-    }
-
-    /// Whether the next frame will be a keyframe even if its size is the same: because it is the
-    /// first, one was requested, or mirroring failed. It deserves a larger budget.
-    pub fn keyframe_is_due(&self) -> bool {
-        self.keyframe_is_due
-    }
-
-    /// Notes that the decoder will not get the NAL unit at `index` of the frame with this
-    /// [`number`](Encoded::number). A report on that frame overrules this.
-    pub fn mirror_loss(&mut self, number: u64, index: usize) {
-        if self.mirrors {
-            self.keyframe_is_due |= self.history.lose(number, index) == Verdict::NeedsKeyframe;
-        }
-    }
-
-    /// Takes a [report](crate::Decoder::report) from the far decoder. If it shows a picture that
-    /// the encoder cannot reproduce, a keyframe becomes due.
-    pub fn mirror_report(&mut self, report: &[u8]) -> Result<(), ReportError> {
-        if self.mirrors {
-            self.keyframe_is_due |=
-                self.history.confirm(self.cpu, &mut self.pool, report)? == Verdict::NeedsKeyframe;
-        }
-        Ok(())
     }
 
     /// The last picture as the decoder has it, going by all that is known about losses. The next
@@ -181,15 +176,18 @@ impl Encoder {
         let is_resized = std::mem::replace(&mut self.format.size, size) != size;
         if is_resized {
             (self.history, self.models) = Default::default();
+            self.due = Due::Keyframe;
         }
         let grid = self.format.grid();
         source::cut(picture, grid, &mut self.source);
-        let is_keyframe = std::mem::take(&mut self.keyframe_is_due) || is_resized;
-        let reference = if is_keyframe {
-            None
-        } else {
-            self.history.newest(self.cpu, &mut self.pool)
-        };
+        let Plan {
+            header,
+            role,
+            reference,
+        } = self.plan(budget);
+        if role == Role::Recovery {
+            self.futile.fill(Futile::default());
+        }
         if let Some(reference) = &reference {
             self.planes.reset(reference);
             survey_inter(
@@ -205,37 +203,39 @@ impl Encoder {
             self.estimates = survey_intra(self.cpu, &self.source);
             self.futile = vec![Futile::default(); grid.count()];
         }
-        let is_keyframe = reference.is_none();
-        self.id = self.id.next(is_keyframe);
+        self.id = header.id;
         let mut canvas = Canvas::new(
             self.cpu,
             self.pool.take(grid),
             std::mem::take(&mut self.mbs),
         );
-        let (data, slices) = self.code(&mut canvas, reference.as_deref(), budget);
+        // The next frames are not like a recovery frame, so rate control learns nothing from it.
+        let models = (role == Role::Recovery).then(|| self.models.clone());
+        let (data, slices) = self.code(&mut canvas, header, reference.as_deref(), budget);
+        if let Some(models) = models {
+            self.models = models;
+        }
         canvas.slices.push(deblock::Settings::default());
         canvas.finish(None);
         self.mbs = canvas.mbs;
         let (number, picture) = (self.frames, self.pool.share(canvas.frame));
         self.frames += 1;
-        self.remember(number, is_keyframe, slices, picture);
+        self.remember(number, role, slices, picture);
         Encoded {
             data,
-            is_keyframe,
+            is_keyframe: role == Role::Key,
+            is_recovery: role == Role::Recovery,
+            is_long_term: role == Role::Marking || (role == Role::Key && self.format.has_long_term),
             number,
         }
     }
 
-    fn remember(
-        &mut self,
-        number: u64,
-        is_keyframe: bool,
-        slices: Vec<SentSlice>,
-        picture: Arc<Frame>,
-    ) {
+    fn remember(&mut self, number: u64, role: Role, slices: Vec<SentSlice>, picture: Arc<Frame>) {
+        if role == Role::Key && self.format.has_long_term {
+            self.long_term = LongTerm::after_keyframe(number, Arc::clone(&picture));
+        }
         if self.mirrors {
-            self.history
-                .push(number, self.id, is_keyframe, slices, picture);
+            self.history.push(number, self.id, role, slices, picture);
         } else {
             self.history = History::settled(picture);
         }
@@ -245,6 +245,7 @@ impl Encoder {
     fn code(
         &mut self,
         canvas: &mut Canvas,
+        header: FrameHeader,
         reference: Option<&Frame>,
         budget: DataSize,
     ) -> (Vec<u8>, Vec<SentSlice>) {
@@ -270,8 +271,7 @@ impl Encoder {
                 Control::new(model, grid, satds, 8 * stream.len(), budget.bits() as usize);
             let mut packer = Packer::new(
                 stream,
-                self.id,
-                is_keyframe,
+                header,
                 limits,
                 grid.count(),
                 control.step().min(MAX_QP),

@@ -1,13 +1,13 @@
 //! Gathers macroblocks into slices, and tells when one breaks the slice's or the frame's limit.
 
-use super::headers::write_slice_header;
+use super::headers::FrameHeader;
 use crate::bits::{Mark, Sink, Writer, ue_length};
 use crate::deblock;
 use crate::decoder::slice::SliceParams;
-use crate::mirror::{FrameId, SentSlice};
+use crate::mirror::SentSlice;
 use crate::nal::{self, Escaper};
 
-/// The most bytes that a slice of skipped macroblocks takes, with its start code.
+/// The most bytes that a slice of skipped macroblocks takes, with its start code and no commands.
 const EMPTY_SLICE: usize = 17;
 
 /// Limits in bytes.
@@ -38,8 +38,7 @@ struct Tally {
 pub(super) struct Checkpoint(Mark, Tally);
 
 pub(super) struct Packer {
-    id: FrameId,
-    is_keyframe: bool,
+    header: FrameHeader,
     limits: Limits,
     macroblocks: usize,
     stream: Vec<u8>,
@@ -53,8 +52,7 @@ impl Packer {
     /// Opens the first slice. `stream` holds what goes before it.
     pub(super) fn new(
         stream: Vec<u8>,
-        id: FrameId,
-        is_keyframe: bool,
+        header: FrameHeader,
         limits: Limits,
         macroblocks: usize,
         qp: u8,
@@ -67,8 +65,7 @@ impl Packer {
             data_start: 0,
         };
         let mut packer = Self {
-            id,
-            is_keyframe,
+            header,
             limits,
             macroblocks,
             stream,
@@ -113,7 +110,7 @@ impl Packer {
     /// Where to write a macroblock that is not skipped.
     #[inline]
     pub(super) fn macroblock(&mut self) -> &mut Writer {
-        if !self.is_keyframe {
+        if !self.header.is_keyframe() {
             self.bits.ue(std::mem::take(&mut self.tally.skips));
         }
         &mut self.bits
@@ -135,8 +132,8 @@ impl Packer {
     pub(super) fn overflow(&mut self, index: usize) -> Option<Overflow> {
         let slice = self.slice_bound(index + 1);
         let needs_another = slice > self.limits.slice;
-        if self.stream.len() + 4 + slice + usize::from(needs_another) * EMPTY_SLICE
-            > self.limits.frame
+        let another = EMPTY_SLICE + self.header.command_bytes();
+        if self.stream.len() + 4 + slice + usize::from(needs_another) * another > self.limits.frame
         {
             return Some(Overflow::Frame);
         }
@@ -150,7 +147,7 @@ impl Packer {
     }
 
     fn open_slice(&mut self, first_mb: usize, qp: u8) {
-        write_slice_header(&mut self.bits, self.id, self.is_keyframe, first_mb, qp);
+        self.header.write(&mut self.bits, first_mb, qp);
         self.open = SliceParams {
             first_mb,
             qp,
@@ -167,7 +164,7 @@ impl Packer {
         let payload = self.bits.finish();
         nal::append(
             &mut self.stream,
-            if self.is_keyframe {
+            if self.header.is_keyframe() {
                 nal::IDR_SLICE
             } else {
                 nal::SLICE

@@ -26,7 +26,26 @@ const PARAMETER_SETS: usize = 2;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Verdict {
     InStep,
+    /// The last picture is beyond replay, but a long-term reference would do.
+    NeedsRecovery,
     NeedsKeyframe,
+}
+
+/// What a frame does with references.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Role {
+    Key,
+    Recovery,
+    Delta,
+    /// A delta frame that makes the picture before it a long-term reference.
+    Marking,
+}
+
+/// What a report has shown of a keyframe or a marking frame.
+pub(crate) struct Outcome {
+    pub(crate) number: u64,
+    /// The picture that it made the decoder keep, if that is certain.
+    pub(crate) kept: Option<Arc<Frame>>,
 }
 
 pub(crate) struct SentSlice {
@@ -38,7 +57,7 @@ pub(crate) struct SentSlice {
 struct Sent {
     number: u64,
     id: FrameId,
-    is_keyframe: bool,
+    role: Role,
     slices: Vec<SentSlice>,
     /// What the decoder makes of it, if that is up to date and there is room for it.
     picture: Option<Arc<Frame>>,
@@ -49,7 +68,7 @@ pub(crate) struct History {
     grid: Grid,
     /// The picture before the first of `frames`.
     base: Option<Arc<Frame>>,
-    /// Oldest first, and none before the last keyframe.
+    /// Oldest first, and none before the last keyframe or recovery frame.
     frames: VecDeque<Sent>,
     /// The `idr_pic_id` of the last keyframe.
     keyframe: u8,
@@ -69,16 +88,22 @@ impl History {
         }
     }
 
+    /// Goes back to a long-term reference. What became of the frames since no longer matters.
+    pub(crate) fn rewind(&mut self, picture: Arc<Frame>) {
+        self.frames.clear();
+        self.base = Some(picture);
+    }
+
     /// Takes a frame that was predicted from [`newest`](Self::newest), or a keyframe.
     pub(crate) fn push(
         &mut self,
         number: u64,
         id: FrameId,
-        is_keyframe: bool,
+        role: Role,
         slices: Vec<SentSlice>,
         picture: Arc<Frame>,
     ) {
-        if is_keyframe {
+        if role == Role::Key {
             *self = Self {
                 grid: picture.grid,
                 keyframe: id.keyframe,
@@ -97,7 +122,7 @@ impl History {
         self.frames.push_back(Sent {
             number,
             id,
-            is_keyframe,
+            role,
             slices,
             picture: None,
         });
@@ -130,8 +155,11 @@ impl History {
             return Verdict::InStep;
         };
         let sent = &mut self.frames[at];
-        let Some(slice) = unit.checked_sub(if sent.is_keyframe { PARAMETER_SETS } else { 0 })
-        else {
+        let Some(slice) = unit.checked_sub(if sent.role == Role::Key {
+            PARAMETER_SETS
+        } else {
+            0
+        }) else {
             return if self.knows_format {
                 Verdict::InStep
             } else {
@@ -142,23 +170,25 @@ impl History {
             .slices
             .get_mut(slice)
             .is_some_and(|slice| !std::mem::replace(&mut slice.lost, true));
-        let nothing_to_build_on = sent.is_keyframe && sent.slices.iter().all(|slice| slice.lost);
+        let verdict = match sent.role {
+            Role::Key if sent.is_lost() => Verdict::NeedsKeyframe,
+            Role::Recovery if sent.is_lost() => Verdict::NeedsRecovery,
+            _ => Verdict::InStep,
+        };
         if is_news {
             self.invalidate(at);
         }
-        if nothing_to_build_on {
-            Verdict::NeedsKeyframe
-        } else {
-            Verdict::InStep
-        }
+        verdict
     }
 
     /// Takes the decoder's word on what it concealed, and checks the outcome against its picture.
+    /// `settle` gets the marks that the report is about.
     pub(crate) fn confirm(
         &mut self,
         cpu: Cpu,
         pool: &mut FramePool,
         report: &[u8],
+        settle: impl FnMut(Outcome),
     ) -> Result<Verdict, ReportError> {
         let report = Report::parse(report)?;
         if report.newest.keyframe != self.keyframe {
@@ -186,6 +216,13 @@ impl History {
                 self.invalidate(at);
             }
         }
+        let reported = (newest + 1).saturating_sub(report.frames.len());
+        let outcomes: Vec<_> = (0..=newest)
+            .filter_map(|at| self.outcome(cpu, pool, at, at >= reported))
+            .collect();
+        // Another recovery frame from the same picture would fail in the same way.
+        let first = &self.frames[0];
+        let began_afresh = reported == 0 && first.role == Role::Recovery && !first.is_lost();
         self.base = self.picture_after(cpu, pool, newest + 1);
         self.frames.drain(..=newest);
         self.unanswered = None;
@@ -194,10 +231,34 @@ impl History {
             .as_ref()
             .is_some_and(|base| base.checksum() == report.checksum);
         Ok(if self.knows_format {
+            outcomes.into_iter().for_each(settle);
             Verdict::InStep
-        } else {
+        } else if began_afresh {
             Verdict::NeedsKeyframe
+        } else {
+            Verdict::NeedsRecovery
         })
+    }
+
+    /// `None` if the frame `at` marks nothing.
+    fn outcome(
+        &mut self,
+        cpu: Cpu,
+        pool: &mut FramePool,
+        at: usize,
+        is_reported: bool,
+    ) -> Option<Outcome> {
+        let sent = &self.frames[at];
+        let count = match sent.role {
+            Role::Key => at + 1,
+            Role::Marking => at,
+            Role::Recovery | Role::Delta => return None,
+        };
+        let (number, arrived) = (sent.number, is_reported && !sent.is_lost());
+        let kept = arrived
+            .then(|| self.picture_after(cpu, pool, count))
+            .flatten();
+        Some(Outcome { number, kept })
     }
 
     /// The last picture, as the decoder will have it if nothing more is lost.
@@ -220,7 +281,7 @@ impl History {
             .map_or(&self.base, |at| &self.frames[at].picture)
             .clone();
         for at in known.map_or(0, |at| at + 1)..count {
-            if self.frames[at].slices.iter().any(|slice| !slice.lost) {
+            if !self.frames[at].is_lost() {
                 let canvas = Canvas::new(cpu, pool.take(self.grid), Vec::new());
                 picture = Some(pool.share(self.frames[at].replay(canvas, picture)?));
             }
@@ -231,9 +292,13 @@ impl History {
 }
 
 impl Sent {
+    fn is_lost(&self) -> bool {
+        self.slices.iter().all(|slice| slice.lost)
+    }
+
     /// Decodes the slices that arrived and conceals the others, with the decoder's own code.
     fn replay(&self, mut canvas: Canvas, previous: Option<Arc<Frame>>) -> Option<Frame> {
-        let previous = if self.is_keyframe {
+        let previous = if self.role == Role::Key {
             None
         } else {
             Some(Reference {

@@ -6,7 +6,7 @@ mod reporter;
 
 use std::num::NonZeroU8;
 
-pub(crate) use history::{History, SentSlice, Verdict};
+pub(crate) use history::{History, Outcome, Role, SentSlice, Verdict};
 pub use report::ReportError;
 pub(crate) use reporter::Reporter;
 

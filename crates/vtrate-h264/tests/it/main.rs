@@ -4,4 +4,5 @@ mod conformance;
 mod damage;
 mod encoder;
 mod mirror;
+mod recovery;
 mod support;
