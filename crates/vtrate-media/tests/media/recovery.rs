@@ -16,8 +16,9 @@ const CODECS: &[Codec] = &[
 
 /// Encoder and decoder. Each is printed, to be seen if the test fails.
 fn pairings() -> impl Iterator<Item = (Codec, Codec)> {
-    let from = CODECS.iter().filter(|it| **it == Codec::OpenH264);
-    let all = from.flat_map(|&from| CODECS.iter().map(move |&to| (from, to)));
+    let all = CODECS
+        .iter()
+        .flat_map(|&from| CODECS.iter().map(move |&to| (from, to)));
     all.inspect(|codecs| println!("{codecs:?}"))
 }
 
@@ -219,6 +220,30 @@ fn an_earlier_keyframe_does_not_pass_for_one_that_was_lost() {
     }
 }
 
+#[test]
+fn a_gap_of_about_256_frames_gives_the_right_picture_or_a_request_for_a_keyframe() {
+    for codecs in pairings() {
+        let mut call = under_way(codecs);
+        let clip: Vec<_> = pattern(32, 32).take(11).collect();
+        call.pictures = Box::new(clip.into_iter().cycle());
+        for gap in 250..=257 {
+            call.run_exactly(20);
+            call.run(gap, Fate::Lost);
+            call.send(FrameKind::Recovery, Fate::Arrives);
+            for _ in 0..3 {
+                assert!(call.is_exact() || call.keyframe_requests > 0, "{gap}");
+                call.run(1, Fate::Arrives);
+            }
+            if std::mem::take(&mut call.keyframe_requests) > 0 {
+                // It refuses a frame whose number equals that of a picture which it still holds.
+                assert_eq!(codecs.1, Codec::OpenH264);
+                call.send(FrameKind::Key, Fate::Arrives);
+            }
+            assert!(call.is_exact(), "{gap}");
+        }
+    }
+}
+
 #[cfg(feature = "openh264")]
 #[test]
 fn openh264_recovers_across_the_wrap_of_frame_num() {
@@ -231,5 +256,31 @@ fn openh264_recovers_across_the_wrap_of_frame_num() {
         assert_eq!(call.recover(), FrameKind::Recovery);
         call.run_exactly(30);
         assert_within!(call.confirmed_age(), 4..20);
+    }
+}
+
+#[test]
+#[ignore = "needs ffmpeg"]
+fn ffmpeg_decodes_a_stream_with_gaps_exactly() {
+    for &codec in CODECS {
+        let mut call = under_way((codec, codec));
+        for gap in [1, 30, 7] {
+            call.run(gap, Fate::Lost);
+            assert_eq!(call.recover(), FrameKind::Recovery);
+            call.run_exactly(25);
+        }
+        let file = tempfile::NamedTempFile::with_suffix(".264").unwrap();
+        std::fs::write(&file, &call.received).unwrap();
+        let output = std::process::Command::new("ffmpeg")
+            .args(["-nostdin", "-v", "error", "-i"])
+            .arg(file.path())
+            .args(["-fps_mode", "passthrough", "-f", "rawvideo", "-"])
+            .output()
+            .unwrap();
+        assert_eq!(String::from_utf8_lossy(&output.stderr), "");
+        // Each recovery goes back to a picture after the one before, so any error reaches the last.
+        let last = call.shown.unwrap();
+        assert_eq!(output.stdout.len(), (40 + 3 * 29) * last.as_i420().len());
+        assert!(output.stdout.ends_with(last.as_i420()), "{codec:?}");
     }
 }

@@ -1,165 +1,38 @@
 //! vtrate's own H.264 codec in a call.
 
-use std::collections::VecDeque;
+mod decoder;
+mod encoder;
 
-use bytes::Bytes;
-use vtrate_h264::{DecodeError, Picture, nal_units};
-use vtrate_proto::{
-    EncodedFrame, FrameBudget, FrameKind, Integrity, LossHandling, MirrorVersion, VideoConfig,
-    VideoFrame,
-};
-use vtrate_units::{Resolution, Timestamp};
+use vtrate_proto::{LossHandling, MirrorVersion, VideoConfig};
 
-use crate::{Codec, CodecError, Decoded};
+use crate::CodecError;
 
 pub(crate) const MIRROR_VERSION: MirrorVersion = MirrorVersion(vtrate_h264::MIRROR_VERSION);
-
-/// As many frames as the codec can replay.
-const REMEMBERED_FRAMES: usize = 128;
 
 fn mirrors(video: &VideoConfig) -> bool {
     video.on_loss == LossHandling::Mirror(MIRROR_VERSION)
 }
 
 pub(crate) fn encoder(video: &VideoConfig) -> Result<Box<dyn crate::Encoder>, CodecError> {
-    let codec = vtrate_h264::Encoder::new(video.frame_rate);
-    Ok(Box::new(Encoder {
-        codec: if mirrors(video) {
-            codec.with_mirroring()
-        } else {
-            codec
-        },
-        sent: VecDeque::new(),
-    }))
+    Ok(Box::new(encoder::Encoder::new(
+        video.frame_rate,
+        mirrors(video),
+    )))
 }
 
 pub(crate) fn decoder(video: &VideoConfig) -> Result<Box<dyn crate::Decoder>, CodecError> {
-    let codec = vtrate_h264::Decoder::new();
-    Ok(Box::new(Decoder {
-        codec: if mirrors(video) {
-            codec.with_mirroring()
-        } else {
-            codec
-        },
-        mirrors: mirrors(video),
-        had_keyframe: false,
-        fallback: None,
-    }))
-}
-
-struct Encoder {
-    codec: vtrate_h264::Encoder,
-    /// The endpoint knows a frame by its capture time, and the codec by its number.
-    sent: VecDeque<(Timestamp, u64)>,
-}
-
-impl Encoder {
-    fn mirror(&mut self, budget: &FrameBudget) {
-        for loss in &budget.losses {
-            if let Some(&(_, number)) = self.sent.iter().rfind(|sent| sent.0 == loss.captured) {
-                self.codec.mirror_loss(number, loss.index);
-            }
-        }
-        for report in &budget.reports {
-            // One that cannot be read counts as lost, and the next makes up for it.
-            let _ = self.codec.mirror_report(report);
-        }
-    }
-}
-
-impl crate::Encoder for Encoder {
-    fn encode(
-        &mut self,
-        picture: &Picture,
-        captured: Timestamp,
-        budget: &FrameBudget,
-    ) -> Result<EncodedFrame, CodecError> {
-        let mut size = budget.size;
-        if budget.kind == FrameKind::Key {
-            self.codec.request_keyframe();
-        } else {
-            self.mirror(budget);
-            if self.codec.keyframe_is_due() {
-                // The two intervals that a planned keyframe gets. The endpoint recovers the excess.
-                size += budget.size;
-            }
-        }
-        // Scaled and not padded, because the viewer's window scales it back.
-        let [width, height] =
-            [picture.size().width, picture.size().height].map(|side| side.next_multiple_of(2));
-        let picture = crate::scale(picture, Resolution::new(width, height))?;
-        self.codec.set_max_slice(budget.max_slice);
-        let frame = self.codec.encode(&picture, size);
-        if self.sent.len() == REMEMBERED_FRAMES {
-            self.sent.pop_front();
-        }
-        self.sent.push_back((captured, frame.number));
-        let kind = if frame.is_keyframe {
-            FrameKind::Key
-        } else {
-            FrameKind::Delta
-        };
-        Ok(EncodedFrame::new(frame.data, kind, captured))
-    }
-}
-
-struct Decoder {
-    codec: vtrate_h264::Decoder,
-    mirrors: bool,
-    had_keyframe: bool,
-    /// Decodes for as long as the peer sends another profile, if OpenH264 is in the build.
-    fallback: Option<Box<dyn crate::Decoder>>,
-}
-
-impl crate::Decoder for Decoder {
-    fn decode(&mut self, frame: &VideoFrame) -> Decoded {
-        let (mut is_foreign, mut is_bad) = (false, false);
-        for unit in nal_units(&frame.data) {
-            match self.codec.push(unit) {
-                Ok(()) => {}
-                Err(DecodeError::Profile(_)) => is_foreign = true,
-                Err(_) => is_bad = true,
-            }
-        }
-        self.codec.flush();
-        let decoded = std::iter::from_fn(|| self.codec.poll()).last();
-        if decoded
-            .as_ref()
-            .is_some_and(|decoded| decoded.is_keyframe())
-        {
-            (self.had_keyframe, self.fallback) = (true, None);
-        } else if is_foreign && self.fallback.is_none() {
-            self.fallback = Codec::OpenH264.decoder(&VideoConfig::default()).ok();
-        }
-        if let Some(fallback) = &mut self.fallback {
-            return fallback.decode(frame);
-        }
-        let Some(decoded) = decoded else {
-            return Decoded {
-                needs_keyframe: is_bad,
-                ..Decoded::default()
-            };
-        };
-        let report = self.codec.report().map(Bytes::from);
-        let hidden_damage = frame.integrity == Integrity::Whole && decoded.lost_macroblocks() > 0;
-        let needs_keyframe =
-            is_bad || !self.had_keyframe || hidden_damage || decoded.is_failed_recovery();
-        Decoded {
-            picture: self.had_keyframe.then(|| decoded.to_picture()),
-            needs_keyframe,
-            is_sound: !needs_keyframe && (self.mirrors || decoded.is_exact()),
-            report,
-        }
-    }
+    Ok(Box::new(decoder::Decoder::new(mirrors(video))))
 }
 
 #[cfg(test)]
 mod tests {
-    use vtrate_proto::LostUnit;
-    use vtrate_units::{FrameRate, RtpTime, bytes, kbps, millis};
+    use bytes::Bytes;
+    use vtrate_h264::{Picture, nal_units};
+    use vtrate_proto::{FrameBudget, FrameKind, Integrity, LostUnit, VideoFrame};
+    use vtrate_units::{FrameRate, Resolution, RtpTime, Timestamp, bytes, kbps, millis};
 
     use super::*;
-    use crate::{Video, psnr_db};
+    use crate::{Codec, Video, psnr_db};
 
     /// Sends twelve frames, of which the fourth loses its second slice. `tell` prepares each next
     /// budget. Gives the last picture's PSNR.

@@ -1,0 +1,73 @@
+//! Decodes with the built-in codec, or with OpenH264 where the profile needs it.
+
+use bytes::Bytes;
+use vtrate_h264::{DecodeError, nal_units};
+use vtrate_proto::{Integrity, VideoConfig, VideoFrame};
+
+use crate::{Codec, Decoded};
+
+pub(super) struct Decoder {
+    codec: vtrate_h264::Decoder,
+    mirrors: bool,
+    had_keyframe: bool,
+    /// Decodes for as long as the peer sends another profile, if OpenH264 is in the build.
+    fallback: Option<Box<dyn crate::Decoder>>,
+}
+
+impl Decoder {
+    pub(super) fn new(mirrors: bool) -> Self {
+        let codec = vtrate_h264::Decoder::new();
+        Self {
+            codec: if mirrors {
+                codec.with_mirroring()
+            } else {
+                codec
+            },
+            mirrors,
+            had_keyframe: false,
+            fallback: None,
+        }
+    }
+}
+
+impl crate::Decoder for Decoder {
+    fn decode(&mut self, frame: &VideoFrame) -> Decoded {
+        let (mut is_foreign, mut is_bad) = (false, false);
+        for unit in nal_units(&frame.data) {
+            match self.codec.push(unit) {
+                Ok(()) => {}
+                Err(DecodeError::Profile(_)) => is_foreign = true,
+                Err(_) => is_bad = true,
+            }
+        }
+        self.codec.flush();
+        let decoded = std::iter::from_fn(|| self.codec.poll()).last();
+        if decoded
+            .as_ref()
+            .is_some_and(|decoded| decoded.is_keyframe())
+        {
+            (self.had_keyframe, self.fallback) = (true, None);
+        } else if is_foreign && self.fallback.is_none() {
+            self.fallback = Codec::OpenH264.decoder(&VideoConfig::default()).ok();
+        }
+        if let Some(fallback) = &mut self.fallback {
+            return fallback.decode(frame);
+        }
+        let Some(decoded) = decoded else {
+            return Decoded {
+                needs_keyframe: is_bad,
+                ..Decoded::default()
+            };
+        };
+        let report = self.codec.report().map(Bytes::from);
+        let hidden_damage = frame.integrity == Integrity::Whole && decoded.lost_macroblocks() > 0;
+        let needs_keyframe =
+            is_bad || !self.had_keyframe || hidden_damage || decoded.is_failed_recovery();
+        Decoded {
+            picture: self.had_keyframe.then(|| decoded.to_picture()),
+            needs_keyframe,
+            is_sound: !needs_keyframe && (self.mirrors || decoded.is_exact()),
+            report,
+        }
+    }
+}
