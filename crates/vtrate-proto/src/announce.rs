@@ -12,13 +12,19 @@ use crate::control::Signal;
 const NAME: [u8; 4] = *b"VTRT";
 const ANNOUNCEMENT: u8 = 0;
 const DECODER_REPORT: u8 = 1;
+const COVERED: u8 = 2;
+const DECODED: u8 = 3;
+const RECOVERY_REQUEST: u8 = 4;
 
 const STEERS_BY_REQUESTS: u8 = 1;
 const KNOWS_CCFB: u8 = 2;
-const HAS_RTX: u8 = 0x80;
+const KNOWS_RECOVERY: u8 = 4;
+const HAS_TYPE: u8 = 0x80;
 
 /// The longest decoder report, in bytes.
 pub(crate) const MAX_DECODER_REPORT: usize = 256;
+/// The most packets that one message names as covered.
+pub(crate) const MAX_COVERED: usize = 32;
 
 /// What makes an end resend a packet.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -41,6 +47,10 @@ pub(crate) struct Announcement {
     /// The payload type on which it takes retransmissions.
     pub(crate) rtx: Option<PayloadType>,
     pub(crate) mirror: Option<MirrorVersion>,
+    /// Whether it reads the messages about references, and the mark of a recovery frame.
+    pub(crate) knows_recovery: bool,
+    /// The payload type on which it takes parity.
+    pub(crate) parity: Option<PayloadType>,
 }
 
 /// The contents of one packet. Readers ignore unknown subtypes, flags and trailing bytes.
@@ -48,12 +58,18 @@ pub(crate) struct Announcement {
 pub(crate) enum Message {
     Announcement(Announcement),
     DecoderReport(Bytes),
+    /// These video packets need no resend: parity has rebuilt them, or will once the others are there.
+    Covered(Vec<u16>),
+    /// The frame with this timestamp was decoded, with all that it depends on.
+    Decoded(u32),
+    /// The same, but the frames after it cannot be.
+    RecoveryRequest(u32),
 }
 
 impl Message {
     pub(crate) fn read(name: [u8; 4], subtype: u8, data: &[u8]) -> Option<Self> {
         match (name, subtype, data) {
-            (NAME, ANNOUNCEMENT, &[flags, resends, rtx, mirror, ..]) => {
+            (NAME, ANNOUNCEMENT, &[flags, resends, rtx, mirror, ref later @ ..]) => {
                 Some(Self::Announcement(Announcement {
                     signal: match flags & STEERS_BY_REQUESTS {
                         0 => Signal::PacketFeedback,
@@ -66,14 +82,27 @@ impl Message {
                         3 => Resends::UnacknowledgedKeyframes,
                         _ => Resends::OnNack,
                     },
-                    rtx: (rtx & HAS_RTX != 0).then(|| PayloadType::from_wire(rtx)),
+                    rtx: read_type(rtx),
                     mirror: NonZeroU8::new(mirror).map(MirrorVersion),
+                    knows_recovery: flags & KNOWS_RECOVERY != 0,
+                    parity: later.first().copied().and_then(read_type),
                 }))
             }
             (NAME, DECODER_REPORT, [last_index, rest @ ..]) => {
                 let report = rest.get(..=usize::from(*last_index))?;
                 Some(Self::DecoderReport(Bytes::copy_from_slice(report)))
             }
+            (NAME, COVERED, [count, _, rest @ ..]) => {
+                let numbers = rest.as_chunks().0.get(..usize::from(*count))?;
+                let numbers = numbers.iter().take(MAX_COVERED);
+                Some(Self::Covered(
+                    numbers.copied().map(u16::from_be_bytes).collect(),
+                ))
+            }
+            (NAME, DECODED, _) => Some(Self::Decoded(u32::from_be_bytes(*data.first_chunk()?))),
+            (NAME, RECOVERY_REQUEST, _) => Some(Self::RecoveryRequest(u32::from_be_bytes(
+                *data.first_chunk()?,
+            ))),
             _ => None,
         }
     }
@@ -83,15 +112,26 @@ impl Message {
         let (subtype, data) = match self {
             Self::Announcement(own) => {
                 let flags = u8::from(own.signal == Signal::Requests) * STEERS_BY_REQUESTS
-                    + u8::from(own.knows_ccfb) * KNOWS_CCFB;
-                let rtx = own.rtx.map_or(0, |number| HAS_RTX | number.get());
+                    + u8::from(own.knows_ccfb) * KNOWS_CCFB
+                    + u8::from(own.knows_recovery) * KNOWS_RECOVERY;
+                let [rtx, parity] = [own.rtx, own.parity].map(write_type);
                 let mirror = own.mirror.map_or(0, |version| version.0.get());
-                (ANNOUNCEMENT, vec![flags, own.resends as u8, rtx, mirror])
+                (
+                    ANNOUNCEMENT,
+                    vec![flags, own.resends as u8, rtx, mirror, parity],
+                )
             }
             Self::DecoderReport(report) => {
                 let last_index = [(report.len() - 1) as u8];
                 (DECODER_REPORT, [&last_index[..], report].concat())
             }
+            Self::Covered(packets) => {
+                let mut data = vec![packets.len() as u8, 0];
+                data.extend(packets.iter().flat_map(|seq| seq.to_be_bytes()));
+                (COVERED, data)
+            }
+            Self::Decoded(frame) => (DECODED, frame.to_be_bytes().into()),
+            Self::RecoveryRequest(frame) => (RECOVERY_REQUEST, frame.to_be_bytes().into()),
         };
         Packet::App {
             sender,
@@ -100,4 +140,12 @@ impl Message {
             data,
         }
     }
+}
+
+fn read_type(byte: u8) -> Option<PayloadType> {
+    (byte & HAS_TYPE != 0).then(|| PayloadType::from_wire(byte))
+}
+
+fn write_type(number: Option<PayloadType>) -> u8 {
+    number.map_or(0, |number| HAS_TYPE | number.get())
 }

@@ -1,6 +1,6 @@
 //! What all the streams of a call share. Settings of one stream stay with that stream.
 
-use vtrate_units::{DataSize, TimeDelta, millis};
+use vtrate_units::{DataSize, PayloadType, TimeDelta, millis};
 
 use crate::announce::Announcement;
 use crate::config::{Agreement, Config, ExtensionId, Feature, Features, Overhead};
@@ -64,6 +64,16 @@ impl Context {
     /// Whether both ends are vtrate and know RFC 8888, so that TWCC is not needed.
     pub(crate) fn both_know_ccfb(&self) -> bool {
         self.has(Feature::Ccfb) && self.peer.is_some_and(|peer| peer.knows_ccfb)
+    }
+
+    /// The payload type on which the peer takes parity. Its header needs the room that TWCC would take.
+    pub(crate) fn peer_parity(&self) -> Option<PayloadType> {
+        self.peer?.parity.filter(|_| self.both_know_ccfb())
+    }
+
+    /// Whether recovery frames may be used. Their mark needs that room too.
+    pub(crate) fn both_know_recovery(&self) -> bool {
+        self.both_know_ccfb() && self.peer.is_some_and(|peer| peer.knows_recovery)
     }
 
     pub(crate) fn has_keyframe_requests(&self) -> bool {

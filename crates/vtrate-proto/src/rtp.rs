@@ -9,13 +9,26 @@ use crate::config::ExtensionId;
 
 /// The fixed header.
 pub(crate) const HEADER: usize = 12;
-/// A header extension with nothing but a transport-wide sequence number.
-pub(crate) const TWCC_EXTENSION: usize = 8;
+/// A header extension with one element: a transport-wide sequence number, or a recovery frame's mark.
+pub(crate) const EXTENSION: usize = 8;
 /// The original sequence number in front of an RFC 4588 payload.
 pub(crate) const RTX_PREFIX: usize = 2;
 /// All that RTP allows in one packet.
 pub(crate) const MAX_PADDING: u8 = u8::MAX;
 const VERSION: u8 = 2;
+
+/// The header extension that marks a recovery frame between vtrate ends. They give no other packet
+/// an extension, since RFC 8888 needs none.
+const RECOVERY_ID: u8 = 14;
+
+/// What a packet's frame may be predicted from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Reliance {
+    /// Whatever its payload says.
+    Any,
+    /// Only a frame that the decoder has confirmed.
+    Confirmed,
+}
 
 /// The header fields that an endpoint uses.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,6 +39,8 @@ pub(crate) struct Header {
     pub(crate) timestamp: u32,
     pub(crate) ssrc: Ssrc,
     pub(crate) twcc_seq: Option<u16>,
+    /// It is written only where there is no `twcc_seq`.
+    pub(crate) reliance: Reliance,
 }
 
 impl Header {
@@ -41,7 +56,12 @@ impl Header {
         }
         let extension = header.extensions.iter().find(|found| found.id == id.get());
         let number = extension.and_then(|found| found.payload.first_chunk().copied());
+        let reliance = match &header.extensions[..] {
+            [only] if only.id == RECOVERY_ID && only.payload[..] == [1] => Reliance::Confirmed,
+            _ => Reliance::Any,
+        };
         let header = Self {
+            reliance,
             marker: header.marker,
             payload_type: PayloadType::from_wire(header.payload_type),
             seq: header.sequence_number,
@@ -54,15 +74,18 @@ impl Header {
 
     /// The length on the wire.
     pub(crate) fn length(&self) -> usize {
-        HEADER + self.twcc_seq.map_or(0, |_| TWCC_EXTENSION)
+        let extended = self.twcc_seq.is_some() || self.reliance == Reliance::Confirmed;
+        HEADER + usize::from(extended) * EXTENSION
     }
 
     /// The packet whose payload is `parts`, followed by `padding` bytes of padding.
     pub(crate) fn write(&self, id: ExtensionId, parts: &[&[u8]], padding: u8) -> Bytes {
-        let extension = self.twcc_seq.map(|number| Extension {
-            id: id.get(),
-            payload: Bytes::copy_from_slice(&number.to_be_bytes()),
-        });
+        let extension = match (self.twcc_seq, self.reliance) {
+            (Some(number), _) => Some((id.get(), Bytes::copy_from_slice(&number.to_be_bytes()))),
+            (None, Reliance::Confirmed) => Some((RECOVERY_ID, Bytes::from_static(&[1]))),
+            (None, Reliance::Any) => None,
+        };
+        let extension = extension.map(|(id, payload)| Extension { id, payload });
         let header = rtc_rtp::header::Header {
             version: VERSION,
             padding: padding > 0,

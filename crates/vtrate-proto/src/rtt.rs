@@ -40,6 +40,11 @@ impl Rtt {
         self.smoothed.unwrap_or(GUESS)
     }
 
+    /// With empty queues.
+    pub(crate) fn least(&self) -> TimeDelta {
+        self.base.get().unwrap_or(GUESS)
+    }
+
     /// A time that few round trips exceed.
     pub(crate) fn upper_bound(&self) -> TimeDelta {
         self.or_guess().max(self.latest) + self.deviation * 4.0

@@ -93,6 +93,7 @@ pub struct Planner {
     repair_only_for: TimeDelta,
     /// What is left of [`RESEND_HOLD`].
     hold: TimeDelta,
+    parity: Share,
 }
 
 impl Planner {
@@ -107,6 +108,7 @@ impl Planner {
             advance: None,
             repair_only_for: TimeDelta::ZERO,
             hold: TimeDelta::ZERO,
+            parity: Share::ZERO,
         }
     }
 
@@ -128,6 +130,13 @@ impl Planner {
         let reserve = self.budget.max(bits(FULL_PACKET));
         let most = reserve + (MOST_SURPLUS + 1) * self.budget.max(bits(amount).min(reserve));
         self.balance = (self.balance + bits(amount)).min(most.max(bits(amount)));
+    }
+
+    /// Keeps `share` of each later budget for parity, in place of the room for resends if that is
+    /// less. Book the parity with [`Self::spend`].
+    #[doc(alias = "FEC")]
+    pub fn reserve_for_parity(&mut self, share: Share) {
+        self.parity = share;
     }
 
     /// Decides on a capture whose interval has been credited.
@@ -194,6 +203,7 @@ impl Planner {
         } else {
             available
         };
+        let source = source.min(available * (1.0 - self.parity.get()));
         let least = whole * self.thresholds.min_source.get();
         Grant {
             source: source.min(whole * MOST_CATCH_UP).max(least),

@@ -81,7 +81,8 @@ fn audio_waits_for_video_that_is_being_repaired() {
     let link = Scenario::link(mbps(2.0))
         .loss(percent(5.0))
         .call(Call::new().audio(kbps(32.0)));
-    let call = link.run(secs(60));
+    let resent = link.lasting(secs(60)).simulate().config(no_parity);
+    let call = resent.once();
     let audio = call.summary.audio.as_ref().unwrap();
     assert_within!(audio.delay.p50, millis(180)..millis(320));
     assert_within!(audio.video_offset.p95, TimeDelta::ZERO..millis(50));

@@ -27,11 +27,15 @@ mod prelude {
     pub(crate) use vtrate_sim::*;
     pub(crate) use vtrate_units::*;
 
-    pub(crate) use crate::{Seeds, ShortStory, Story, built_in, data};
+    pub(crate) use crate::{Seeds, ShortStory, Story, built_in, data, no_parity};
 }
 
 fn built_in(name: &str) -> Scenario {
     Scenario::load(name).unwrap()
+}
+
+fn no_parity(config: &mut vtrate_proto::Config) {
+    config.parity = vtrate_proto::Parity::Off;
 }
 
 /// A file among the public clips and traces that `VTRATE_DATA` points at.

@@ -35,16 +35,18 @@ fn a_mirrored_call_conceals_its_losses_and_sends_one_keyframe() {
 }
 
 #[test]
-fn with_mirroring_scheme_0_resends_nothing_and_scheme_1_does() {
+fn with_mirroring_and_no_parity_scheme_0_resends_nothing_and_scheme_1_does() {
     let resent = |loss| {
         let link = Lossy::new(loss, 100)
             .scenario()
             .call(Call::new().fixed_rate(mbps(1.5)));
-        let packets = link.simulate().codec(Codec::Builtin).once().summary.packets;
+        let call = link.simulate().codec(Codec::Builtin).config(no_parity);
+        let packets = call.once().summary.packets;
         packets.retransmitted as f64 / packets.lost as f64
     };
     assert_within!(resent(3.0), 0.0..0.05);
-    assert_within!(resent(20.0), 0.85..1.05);
+    // On so long a path, some resends go twice.
+    assert_within!(resent(20.0), 0.85..1.3);
 }
 
 #[test]
@@ -54,6 +56,7 @@ fn near_the_threshold_the_viewer_waits_only_for_repairs_that_come() {
             .scenario()
             .simulate()
             .codec(Codec::Builtin)
+            .config(no_parity)
             .seeds(10);
         assert_within!(
             calls.median(|call| call.summary.repair.schemes[1]),

@@ -61,8 +61,9 @@ fn random_loss_does_not_lower_the_rate() {
 
 #[test]
 fn links_whose_spacing_misleads_are_filled_with_little_loss() {
-    for name in ["policer", "token-bucket", "wifi-bursts"] {
-        let calls = built_in(name).seeds(10);
+    // Behind the policer, seeds range from 1 to 10% loss, so ten of them give no steady median.
+    for (name, seeds) in [("policer", 60), ("token-bucket", 10), ("wifi-bursts", 10)] {
+        let calls = built_in(name).seeds(seeds);
         assert_within!(calls.median(utilization), percent(80.0)..=Share::ONE);
         assert_within!(calls.median(loss), ..percent(3.0));
     }

@@ -123,6 +123,7 @@ fn each_loss_is_resent_about_once_in_every_form() {
         let call = Lossy::new(5.0, 60)
             .scenario()
             .simulate()
+            .config(no_parity)
             .config(form)
             .once();
         let (packets, frames) = (call.summary.packets, call.summary.frames);
@@ -200,10 +201,15 @@ fn adaptive_012_never_reaches_scheme_3() {
     );
     let as_published = link.clone().simulate().config(published).seeds(10);
     assert_within!(as_published.median(share), percent(1.0)..percent(50.0));
-    // By default a smaller frame usually does, so it is rarer.
+    // By default a smaller frame usually does, so it is rarer. Resending twice spends the savings
+    // that would spare a few more.
     let by_default = link.seeds(10);
-    assert_within!(by_default.min(share), percent(0.2)..percent(1.0));
-    assert_within!(by_default.max(share), percent(0.2)..percent(1.0));
+    assert_within!(
+        by_default.median(share),
+        percent(0.2)..as_published.median(share)
+    );
+    assert_within!(by_default.min(share), percent(0.2)..percent(2.0));
+    assert_within!(by_default.max(share), percent(0.2)..percent(2.0));
 }
 
 #[test]

@@ -6,7 +6,7 @@ mod streams;
 
 use vtrate_control::{ControllerKind, Tradeoff};
 use vtrate_retransmit::Thresholds;
-use vtrate_units::{DataSize, TimeDelta, bytes, millis, secs};
+use vtrate_units::{DataSize, PayloadType, TimeDelta, bytes, millis, secs};
 
 pub use features::{ExtensionId, Feature, Features};
 pub use negotiated::Negotiated;
@@ -27,7 +27,8 @@ pub struct Config {
     pub receive_limits: Option<RateLimits>,
     /// Which built-in rate controller runs.
     pub controller: ControllerKind,
-    /// The trade between delay and picture quality.
+    /// The trade between delay and picture quality. It also sets how much the jitter buffer waits
+    /// to play evenly.
     pub tradeoff: Tradeoff,
     /// How lost packets are repaired.
     pub repair: Repair,
@@ -52,8 +53,8 @@ pub struct Config {
     pub max_packet: DataSize,
     /// What a packet costs beyond its own bytes.
     pub overhead: Overhead,
-    /// The least time that a frame waits for playout. The default of 30 ms is about one frame
-    /// interval; with no margin the receiver could never ask for a higher rate.
+    /// What every frame waits beyond the lateness that the jitter buffer has learned to expect.
+    /// The default is zero.
     pub min_playout_delay: TimeDelta,
     /// The most that the jitter buffer adds to the path's own delay. The default is the 400 ms at
     /// which ITU-T G.114 calls a conversation unacceptable.
@@ -87,7 +88,7 @@ impl Default for Config {
             negotiated: None,
             max_packet: bytes(1200),
             overhead: Overhead::IPV4,
-            min_playout_delay: millis(30),
+            min_playout_delay: TimeDelta::ZERO,
             max_playout_delay: millis(400),
             feedback_interval: None,
             batch_window: TimeDelta::ZERO,
@@ -115,6 +116,17 @@ impl Config {
         }
         self.video.check()?;
         self.audio.as_ref().map_or(Ok(()), AudioConfig::check)
+    }
+
+    /// The payload type on which this end takes parity: the highest that no stream of the call has.
+    pub(crate) fn parity_payload_type(&self) -> Option<PayloadType> {
+        let audio = self.audio.as_ref().map(|audio| audio.payload_type);
+        let streams = [Some(self.video.payload_type), self.video.rtx, audio];
+        let is_free = |number: &PayloadType| {
+            (streams.iter().flatten()).all(|types| ![types.send, types.receive].contains(number))
+        };
+        let mut dynamic = (96..=127).rev().map(PayloadType::from_wire);
+        dynamic.find(is_free).filter(|_| self.parity != Parity::Off)
     }
 }
 

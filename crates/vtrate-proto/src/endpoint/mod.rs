@@ -128,7 +128,9 @@ impl Endpoint {
         match feedback {
             DecoderFeedback::NeedsKeyframe => self.request_keyframe(now),
             DecoderFeedback::Report(report) => self.send_decoder_report(now, report),
-            DecoderFeedback::Decoded(_) => {}
+            DecoderFeedback::Decoded(frame) => {
+                (self.call.receiver.video.iter_mut()).for_each(|video| video.on_decoded(frame))
+            }
         }
     }
 

@@ -1,11 +1,13 @@
 //! When per-packet feedback is sent, and in which format.
 
+use std::collections::VecDeque;
+
 use bytes::Bytes;
 use vtrate_rtcp::{ArrivalLog, NtpClock, Packet, Repeat, SeqSpace};
-use vtrate_units::{DataSize, Ssrc, TimeDelta, Timestamp, bytes, millis};
+use vtrate_units::{DataSize, SeqNo, Ssrc, TimeDelta, Timestamp, bytes, millis};
 
 use super::packet::Incoming;
-use crate::announce::{MAX_DECODER_REPORT, Message};
+use crate::announce::{MAX_COVERED, MAX_DECODER_REPORT, Message};
 use crate::bounds::LONGEST_FEEDBACK_WAIT;
 use crate::config::Feature;
 use crate::context::{Context, FeedbackFormat};
@@ -21,6 +23,8 @@ const MOST_CREDIT: DataSize = bytes(600);
 const USUAL_WAIT: TimeDelta = millis(25);
 /// Each report covers the frames before it too, so the oldest can go.
 const MAX_DECODER_REPORTS: usize = 8;
+/// A packet that parity covers is named in this many reports, as an arrival is.
+const COVERED_REPEATS: u8 = 3;
 
 /// How soon the sender should hear of a packet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -41,6 +45,8 @@ pub(crate) struct Feedback {
     credit: DataSize,
     last_size: DataSize,
     decoder_reports: Ring<Bytes, MAX_DECODER_REPORTS>,
+    /// Packets that parity covers, and in how many more reports to say so. When full, the oldest goes.
+    covered: VecDeque<(SeqNo, u8)>,
 }
 
 impl Feedback {
@@ -53,6 +59,7 @@ impl Feedback {
             credit: MOST_CREDIT,
             last_size: DataSize::ZERO,
             decoder_reports: Ring::new(),
+            covered: VecDeque::new(),
         }
     }
 
@@ -139,6 +146,15 @@ impl Feedback {
         self.add_news(now, Urgency::Usual);
     }
 
+    /// Tells the sender that a lost packet needs no resend.
+    pub(super) fn add_covered(&mut self, now: Timestamp, seq: SeqNo) {
+        if self.covered.len() == MAX_COVERED {
+            self.covered.pop_front();
+        }
+        self.covered.push_back((seq, COVERED_REPEATS));
+        self.add_news(now, Urgency::Usual);
+    }
+
     pub(crate) fn due(&self, cx: &Context) -> Option<Timestamp> {
         let (since, urgency) = self.news?;
         Some(match (cx.feedback_interval, urgency) {
@@ -171,11 +187,26 @@ impl Feedback {
             }
             self.decoder_reports.pop();
         }
+        self.write_covered(own, limit, out);
         let report = self.log.report(now, own, peer, limit - bytes(out.len()));
         report.iter().for_each(|report: &Packet| report.write(out));
         let more = self.log.unreported() > 0 || !self.decoder_reports.is_empty();
         self.news =
             (more && out.len() > start).then_some((now - LONGEST_FEEDBACK_WAIT, Urgency::Prompt));
+    }
+
+    fn write_covered(&mut self, own: Ssrc, limit: DataSize, out: &mut Vec<u8>) {
+        if self.covered.is_empty() {
+            return;
+        }
+        let before = out.len();
+        let packets = self.covered.iter().map(|(seq, _)| seq.wire());
+        Message::Covered(packets.collect()).packet(own).write(out);
+        if bytes(out.len()) > limit {
+            return out.truncate(before);
+        }
+        self.covered.iter_mut().for_each(|(_, left)| *left -= 1);
+        self.covered.retain(|(_, left)| *left > 0);
     }
 
     pub(crate) fn on_sent(&mut self, now: Timestamp, size: DataSize) {

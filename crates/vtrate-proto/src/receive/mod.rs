@@ -18,7 +18,7 @@ use vtrate_units::{Bitrate, Ssrc, Timestamp};
 use self::audio::AudioReceiver;
 use self::feedback::Feedback;
 use self::packet::{Incoming, Refusal};
-use self::playout::PlayoutLimits;
+use self::playout::PlayoutConfig;
 use self::source::{Source, SsrcLatch};
 use self::video::VideoReceiver;
 use crate::config::Config;
@@ -38,11 +38,11 @@ pub(crate) struct Receiver {
 impl Receiver {
     /// Requests will come from `own`.
     pub(crate) fn new(own: Ssrc, clock: NtpClock, config: &Config) -> Self {
-        let limits = PlayoutLimits::new(config);
+        let playout = PlayoutConfig::audio(config);
         Self {
             feedback: Feedback::new(clock),
             video: Some(VideoReceiver::new(own, config)),
-            audio: (config.audio.as_ref()).map(|audio| AudioReceiver::new(audio, limits)),
+            audio: (config.audio.as_ref()).map(|audio| AudioReceiver::new(audio, playout)),
             malformed: 0,
             stray: 0,
         }
@@ -128,6 +128,8 @@ impl Receiver {
         self.keep_in_step(now);
         if let Some(audio) = &mut self.audio {
             audio.buffer.play_out(now, &mut cx.events);
+            // A frame that came late has moved the sound.
+            self.keep_in_step(now);
         }
         if let Some(video) = &mut self.video {
             video.play_out(now, format, &self.feedback, cx);
@@ -137,7 +139,7 @@ impl Receiver {
     /// Holds the earlier stream back, so that what was captured together plays together.
     fn keep_in_step(&mut self, now: Timestamp) {
         let sync = |latch: &SsrcLatch| latch.source.as_ref().filter(|it| it.is_live(now))?.sync;
-        let audio = (self.audio.as_mut()).map(|it| (sync(&it.latch), &mut it.buffer.playout));
+        let audio = (self.audio.as_mut()).map(|it| (sync(&it.latch), &mut it.buffer));
         let video = (self.video.as_mut()).map(|it| (sync(&it.latch), &mut it.buffer.playout));
         match (video, audio) {
             (
@@ -146,11 +148,12 @@ impl Receiver {
             ) => {
                 // A moment's video time less its audio time.
                 let skew = video_time - audio_time + (audio_wall - video_wall);
-                video.in_step = Some(audio.own_transit() - skew);
-                audio.in_step = Some(video.own_transit() + skew);
+                video.in_step = Some(audio.heard_transit() - skew);
+                audio.playout.in_step = Some(video.own_transit() + skew);
             }
             (video, audio) => {
-                (video.into_iter().chain(audio)).for_each(|(_, it)| it.in_step = None)
+                video.into_iter().for_each(|(_, it)| it.in_step = None);
+                (audio.into_iter()).for_each(|(_, it)| it.playout.in_step = None);
             }
         }
     }

@@ -50,6 +50,15 @@ impl Source {
         }
     }
 
+    pub(super) fn highest(&self) -> SeqNo {
+        self.highest
+    }
+
+    /// The timestamp of the highest packet.
+    pub(super) fn latest_time(&self) -> RtpTime {
+        self.rtp_time
+    }
+
     /// The number that `wire` stands for, unless it is too far from the stream.
     pub(super) fn place(&self, now: Timestamp, wire: u16) -> Option<SeqNo> {
         let seq = self.highest.nearest(wire);

@@ -102,7 +102,7 @@ impl Dispatcher {
                     && sender != own
                     && self.is_peer(now, sender, call)
                 {
-                    on_message(message, call, reporter);
+                    on_message(now, message, call, reporter);
                 }
             }
             Packet::Tmmbn { sender, limits } => {
@@ -166,7 +166,7 @@ impl Dispatcher {
     }
 }
 
-fn on_message(message: Message, call: &mut Call, reporter: &mut Reporter) {
+fn on_message(now: Timestamp, message: Message, call: &mut Call, reporter: &mut Reporter) {
     match message {
         Message::Announcement(announcement) => {
             if call.cx.peer.replace(announcement).is_none() {
@@ -174,9 +174,9 @@ fn on_message(message: Message, call: &mut Call, reporter: &mut Reporter) {
                 reporter.announce_again();
             }
         }
-        Message::DecoderReport(report) => {
+        about_video => {
             if let Some(video) = &mut call.sender.video {
-                video.on_decoder_report(report, &call.cx);
+                video.on_message(now, about_video, &call.cx);
             }
         }
     }

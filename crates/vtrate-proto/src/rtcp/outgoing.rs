@@ -190,7 +190,7 @@ impl Reporter {
         Packet::Cnames(vec![(sender, self.cname.clone())]).write(out);
     }
 
-    /// The RRTR and DLRR of RFC 3611, and the announcement.
+    /// The RRTR and DLRR of RFC 3611, the announcement, and what the decoder has.
     fn write_extras(&mut self, now: Timestamp, call: &Call, out: &mut Vec<u8>) {
         let sender = call.sender.rtcp_ssrc();
         if call.cx.has(Feature::ReceiverRtt) {
@@ -213,6 +213,10 @@ impl Reporter {
             Message::Announcement(announcement)
                 .packet(sender)
                 .write(out);
+        }
+        let video = call.receiver.video.as_ref();
+        if let Some(frame) = video.and_then(|video| video.confirmation(&call.cx)) {
+            Message::Decoded(frame.wire()).packet(sender).write(out);
         }
     }
 
@@ -244,6 +248,8 @@ fn announcement(call: &Call) -> Announcement {
         resends: video.map(|video| video.resends()).unwrap_or_default(),
         rtx: (call.receiver.video.as_ref()).and_then(|video| video.rtx_payload_type),
         mirror: video.and_then(|video| video.policy().mirror_version()),
+        knows_recovery: true,
+        parity: (call.receiver.video.as_ref()).and_then(|video| video.parity.payload_type),
     }
 }
 

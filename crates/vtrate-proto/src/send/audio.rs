@@ -10,7 +10,7 @@ use crate::config::{AudioConfig, Direction};
 use crate::context::Context;
 use crate::event::{SendError, Transmit};
 use crate::ring::Ring;
-use crate::rtp;
+use crate::rtp::{self, Reliance};
 
 /// The queue fills only if nobody polls.
 const MAX_FRAMES: usize = 64;
@@ -65,6 +65,7 @@ impl AudioSender {
             numbers: self.stream.number(now, Role::Audio, data.len()),
             payload_type: self.payload_type,
             rtp_time,
+            reliance: Reliance::Any,
             marker: false,
             payload: [&data, &[], &[]],
         };

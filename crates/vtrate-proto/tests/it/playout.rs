@@ -1,5 +1,7 @@
 //! What the jitter buffer waits for, gives up and hands out.
 
+use vtrate_proto::control::Tradeoff;
+
 use crate::rig::Frame::{Ends, GoesOn};
 use crate::rig::*;
 
@@ -25,18 +27,30 @@ fn a_late_reference_is_decoded_and_no_keyframe_is_asked_for() {
     );
 }
 
+/// Frame 100 comes `held` frames late. Returns when each frame from there on was shown, if at all.
+fn after_a_late_frame(tradeoff: Tradeoff, held: u16) -> Vec<Option<TimeDelta>> {
+    let mut rig = Rig::with(|config| config.tradeoff = tradeoff);
+    rig.frames(0..100, KEY);
+    rig.frames(101..101 + held, DELTA);
+    let repaired = rig.now;
+    rig.video(100, 300_000, DELTA, Ends);
+    rig.wait(millis(200));
+    let shown = |frame: &&VideoFrame| {
+        (frame.presentation == Presentation::Show).then_some(frame.playout - repaired)
+    };
+    rig.played()[100..].iter().map(shown).collect()
+}
+
 #[test]
 fn frames_that_are_overtaken_are_only_decoded() {
-    let mut rig = Rig::new();
-    rig.frames(0..100, KEY);
-    rig.frames(101..104, DELTA);
-    rig.video(100, 300_000, DELTA, Ends);
-    let late: Vec<_> = rig.played()[100..]
-        .iter()
-        .map(|frame| frame.presentation)
-        .collect();
-    let (hidden, shown) = (Presentation::DecodeOnly, Presentation::Show);
-    assert_eq!(late, [hidden, hidden, shown]);
+    let late = after_a_late_frame(Tradeoff::Delay, 3);
+    assert_eq!(late, [None, None, None, Some(TimeDelta::ZERO)]);
+}
+
+#[test]
+fn frames_that_waited_for_a_repair_are_each_up_for_one_refresh() {
+    let turns = [0, 1, 2, 3].map(|turn| Some(micros(turn * 16_667)));
+    assert_eq!(after_a_late_frame(Tradeoff::Balanced, 3), turns);
 }
 
 #[test]
@@ -119,9 +133,9 @@ fn the_playout_delay_follows_jitter_up_to_its_ceiling_and_back() {
         );
         delays.push(rig.received().playout_delay);
     }
-    assert_within!(delays[100], millis(30)..millis(32));
+    assert_within!(delays[100], TimeDelta::ZERO..millis(2));
     assert_within!(*delays.iter().max().unwrap(), millis(350)..=millis(400));
-    assert_within!(delays[450 + 12 * 30], millis(30)..millis(32));
+    assert_within!(delays[450 + 4 * 30], TimeDelta::ZERO..millis(2));
 }
 
 #[test]

@@ -3,15 +3,18 @@
 use std::collections::VecDeque;
 
 use bytes::Bytes;
-use vtrate_units::{RtpTime, SeqNo, Timestamp};
+use vtrate_units::{RtpTime, SeqNo, TimeDelta, Timestamp};
 
 use crate::event::Event;
 use crate::frame::AudioFrame;
 use crate::outbox::Outbox;
-use crate::receive::playout::{Playout, PlayoutLimits};
+use crate::receive::playout::{Playout, PlayoutConfig};
 
 /// Five seconds of 10 ms frames. When full, the oldest plays early.
 const MAX_FRAMES: usize = 512;
+/// The delay moves by spacing frames within these multiples of their length, never by a jump.
+/// Speech stays clear when it is stretched that far.
+const SPACING: (f64, f64) = (0.75, 1.15);
 
 #[derive(Debug)]
 pub(super) struct Waiting {
@@ -22,26 +25,35 @@ pub(super) struct Waiting {
     pub(super) data: Bytes,
 }
 
+/// The frame that is being heard.
+#[derive(Clone, Copy, Debug)]
+struct Playing {
+    seq: SeqNo,
+    media: Timestamp,
+    since: Timestamp,
+}
+
 #[derive(Debug)]
 pub(in crate::receive) struct AudioBuffer {
     pub(in crate::receive) playout: Playout,
     frames: VecDeque<Waiting>,
-    played: Option<SeqNo>,
+    playing: Option<Playing>,
 }
 
 impl AudioBuffer {
-    pub(super) fn new(limits: PlayoutLimits) -> Self {
+    pub(super) fn new(config: PlayoutConfig) -> Self {
         Self {
-            playout: Playout::new(limits),
+            playout: Playout::new(config),
             frames: VecDeque::new(),
-            played: None,
+            playing: None,
         }
     }
 
     pub(super) fn insert(&mut self, frame: Waiting) {
         self.playout.on_packet(frame.arrived, frame.media);
-        self.playout.on_frame(frame.arrived, frame.media);
-        if Some(frame.seq) > self.played {
+        self.playout.on_complete(frame.arrived, frame.media);
+        self.playout.on_ready(frame.arrived, frame.media);
+        if self.playing.is_none_or(|playing| frame.seq > playing.seq) {
             let at = self.frames.partition_point(|other| other.seq < frame.seq);
             self.frames.insert(at, frame);
         }
@@ -50,20 +62,36 @@ impl AudioBuffer {
     pub(super) fn due(&self) -> Option<Timestamp> {
         let next = self.frames.front()?;
         Some(match self.frames.len() {
-            ..=MAX_FRAMES => self.playout.time(next.media, next.arrived),
+            ..=MAX_FRAMES => self.time_of(next),
             _ => next.arrived,
         })
     }
 
+    fn time_of(&self, frame: &Waiting) -> Timestamp {
+        let wanted = self.playout.time(frame.media, frame.arrived);
+        let paced = self.playing.map_or(wanted, |playing| {
+            let length = (frame.media - playing.media).max(TimeDelta::ZERO);
+            let [soonest, latest] = [SPACING.0, SPACING.1].map(|it| playing.since + length * it);
+            wanted.clamp(soonest, latest)
+        });
+        (paced.min(self.playout.latest(frame.media, frame.arrived))).max(frame.arrived)
+    }
+
+    /// The transit of the sound that is being heard.
+    pub(in crate::receive) fn heard_transit(&self) -> TimeDelta {
+        (self.playing).map_or(self.playout.own_transit(), |it| it.since - it.media)
+    }
+
     pub(in crate::receive) fn play_out(&mut self, now: Timestamp, events: &mut Outbox) {
-        while self.due().is_some_and(|due| due <= now)
+        while let Some(since) = self.due().filter(|due| *due <= now)
             && let Some(frame) = self.frames.pop_front()
         {
-            let before = self.played.replace(frame.seq);
+            let Waiting { seq, media, .. } = frame;
+            let before = self.playing.replace(Playing { seq, media, since });
             events.push(Event::Audio(AudioFrame {
                 data: frame.data,
                 rtp_time: frame.rtp_time,
-                lost_before: before.map_or(0, |before| (frame.seq - before - 1) as u64),
+                lost_before: before.map_or(0, |before| (seq - before.seq - 1) as u64),
                 playout: now,
             }));
         }

@@ -8,7 +8,7 @@ use vtrate_units::{ClockRate, PayloadType, Timestamp};
 use self::buffer::{AudioBuffer, Waiting};
 use super::feedback::{Feedback, Urgency};
 use super::packet::{Incoming, Refusal};
-use super::playout::PlayoutLimits;
+use super::playout::PlayoutConfig;
 use super::source::{Admission, SsrcLatch};
 use crate::config::{AudioConfig, Direction};
 use crate::context::Context;
@@ -24,13 +24,13 @@ pub(crate) struct AudioReceiver {
 }
 
 impl AudioReceiver {
-    pub(super) fn new(config: &AudioConfig, limits: PlayoutLimits) -> Self {
+    pub(super) fn new(config: &AudioConfig, playout: PlayoutConfig) -> Self {
         Self {
             direction: config.direction,
             payload_type: config.payload_type.receive,
             clock: config.clock_rate,
             latch: SsrcLatch::default(),
-            buffer: AudioBuffer::new(limits),
+            buffer: AudioBuffer::new(playout),
             traffic: Traffic::default(),
         }
     }
@@ -51,7 +51,7 @@ impl AudioReceiver {
             Admission::Stray => return Err(Refusal::Stray),
             Admission::Begins(seq, replaced) => {
                 (replaced.into_iter()).for_each(|ssrc| feedback.forget_stream(ssrc));
-                self.buffer = AudioBuffer::new(self.buffer.playout.limits);
+                self.buffer = AudioBuffer::new(self.buffer.playout.config);
                 seq
             }
         };

@@ -74,8 +74,8 @@ impl Assembly {
         if part.seq >= frame.last {
             (frame.last, frame.marker) = (part.seq, part.marker);
         }
-        if part.info.kind == FrameKind::Key {
-            frame.kind = FrameKind::Key;
+        if part.info.kind != FrameKind::Delta && frame.kind != FrameKind::Key {
+            frame.kind = part.info.kind;
         }
         frame.arrived = now;
         let size = bytes(part.payload.len());

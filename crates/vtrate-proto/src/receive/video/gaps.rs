@@ -18,6 +18,8 @@ pub(super) struct Gap {
     pub(super) since: Timestamp,
     /// The last NACK for it.
     pub(super) asked: Option<Timestamp>,
+    /// Whether the sender was told that parity covers it.
+    pub(super) covered: bool,
 }
 
 /// Where a packet falls.
@@ -68,6 +70,7 @@ impl Gaps {
             seq: SeqNo(number),
             since: now,
             asked: None,
+            covered: false,
         });
         if seq < span.start {
             gaps.rev().for_each(|gap| self.missing.push_front(gap));
@@ -103,6 +106,20 @@ impl Gaps {
         while self.missing.pop_front_if(|gap| gap.seq < seq).is_some() {}
         let end = self.span.as_ref().map_or(seq, |span| span.end.max(seq));
         (self.span, self.anchored) = (Some(seq..end), true);
+    }
+
+    /// Tells `each` of the packets that parity newly `covers`. Its window holds only the newest.
+    pub(super) fn find_covered(
+        &mut self,
+        covers: impl Fn(SeqNo) -> bool,
+        mut each: impl FnMut(SeqNo),
+    ) {
+        for gap in self.missing.iter_mut().rev().take(vtrate_fec::MAX_WINDOW) {
+            if !gap.covered && covers(gap.seq) {
+                gap.covered = true;
+                each(gap.seq);
+            }
+        }
     }
 
     pub(super) fn nack_due(&self) -> Option<Timestamp> {

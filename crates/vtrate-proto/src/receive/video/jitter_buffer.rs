@@ -1,17 +1,21 @@
 //! The jitter buffer of one run of the peer's video.
 
-use vtrate_units::{SeqNo, Timestamp, millis};
+use vtrate_units::{RtpTime, SeqNo, Timestamp, millis};
 
-use super::assembly::{Assembly, Part};
+use super::assembly::{Assembly, Frame};
+use super::catch_up::CatchUp;
 use super::gaps::Place;
+use super::media::Media;
 use super::prospect::Prospect;
+use super::references::References;
 use super::release::{Action, Buffer, Chain};
 use crate::context::Context;
 use crate::event::{DropCause, Event};
 use crate::frame::{FrameKind, Integrity, Presentation, VideoFrame};
 use crate::payload::PayloadFormat;
-use crate::receive::playout::{Playout, PlayoutLimits, video_time};
+use crate::receive::playout::{Playout, PlayoutConfig, video_time};
 use crate::repair_policy::RepairPolicy;
+use crate::rtp::Reliance;
 use crate::rtt::Reordering;
 use crate::stats::ReceivedStats;
 
@@ -20,34 +24,41 @@ pub(in crate::receive) struct JitterBuffer {
     pub(super) policy: RepairPolicy,
     assembly: Assembly,
     pub(in crate::receive) playout: Playout,
+    catch_up: CatchUp,
+    /// Since when all frames handed out so far could have been decoded.
+    ready_since: Option<Timestamp>,
     pub(super) reordering: Reordering,
     chain: Chain,
-    /// Since when the picture has been frozen or damaged in a way that only a keyframe mends.
+    /// Since when the picture has been frozen or damaged in a way that only a keyframe or a
+    /// recovery frame mends.
     spoiled: Option<Timestamp>,
+    pub(super) references: References,
     due: Option<Timestamp>,
 }
 
 impl JitterBuffer {
-    pub(super) fn new(limits: PlayoutLimits, policy: RepairPolicy) -> Self {
+    pub(super) fn new(config: PlayoutConfig, policy: RepairPolicy) -> Self {
         Self {
             policy,
             assembly: Assembly::default(),
-            playout: Playout::new(limits),
+            playout: Playout::new(config),
+            catch_up: CatchUp::default(),
+            ready_since: None,
             reordering: Reordering::default(),
             chain: Chain::Broken,
             spoiled: None,
+            references: References::default(),
             due: None,
         }
     }
 
-    /// Takes packet `seq`, which is padding if it has no `part`.
     pub(super) fn insert(
         &mut self,
-        now: Timestamp,
-        (seq, part): (SeqNo, Option<Part>),
+        media: Media,
         stats: &mut ReceivedStats,
         cx: &mut Context,
     ) -> Place {
+        let (now, seq, reliance) = (media.at, media.seq, media.tag.reliance);
         let reordering = self.reordering.allowance(&cx.rtt);
         let mut place = self.assembly.gaps.note(now, seq, reordering);
         if place == Place::TooFar {
@@ -58,13 +69,16 @@ impl JitterBuffer {
         if place == Place::Unwanted {
             return place;
         }
-        if let Some(part) = part {
+        if let Some(mut part) = media.into_part() {
+            if reliance == Reliance::Confirmed && self.mends(FrameKind::Recovery) {
+                part.info.kind = FrameKind::Recovery;
+            }
             (self.playout).on_packet(now, video_time(part.rtp_time));
             self.assembly.insert(now, part);
         }
         self.assembly.complete_around(seq, |frame| {
             let (rtp_time, size) = (frame.rtp_time, frame.size);
-            self.playout.on_frame(now, video_time(rtp_time));
+            self.playout.on_complete(now, video_time(rtp_time));
             cx.events.push(Event::FrameArrived { rtp_time, size });
         });
         place
@@ -112,9 +126,35 @@ impl JitterBuffer {
         self.spoiled = Some(self.spoiled.map_or(now, |earlier| earlier.min(now)));
     }
 
+    /// The decoder cannot go on from anything that it has.
+    pub(super) fn need_keyframe(&mut self, now: Timestamp) {
+        self.references = References::default();
+        self.spoil(now);
+    }
+
+    /// The app has decoded a frame. One that follows damage is no reference.
+    pub(super) fn on_decoded(&mut self, frame: RtpTime) {
+        if self.spoiled.is_none() && matches!(self.chain, Chain::Reaches(last) if frame <= last) {
+            self.references.on_decoded(frame);
+        }
+    }
+
+    /// Tells `each` of the missing packets that parity newly `covers`.
+    pub(super) fn find_covered(&mut self, covers: impl Fn(SeqNo) -> bool, each: impl FnMut(SeqNo)) {
+        self.assembly.gaps.find_covered(covers, each);
+    }
+
+    fn mends(&self, kind: FrameKind) -> bool {
+        match kind {
+            FrameKind::Key => true,
+            FrameKind::Recovery => self.references.decoded().is_some(),
+            FrameKind::Delta => false,
+        }
+    }
+
     /// From when on a keyframe should be asked for. One that is on its way is given its chance.
     pub(super) fn wants_keyframe(&self) -> Option<Timestamp> {
-        let coming = || (self.assembly.frames.iter()).any(|frame| frame.kind == FrameKind::Key);
+        let coming = || (self.assembly.frames.iter()).any(|frame| self.mends(frame.kind));
         self.spoiled.filter(|_| !coming())
     }
 
@@ -149,7 +189,8 @@ impl JitterBuffer {
                 break;
             };
             self.chain = Chain::Reaches(frame.rtp_time);
-            if frame.kind == FrameKind::Key {
+            self.note_timing(now, &frame);
+            if self.mends(frame.kind) {
                 self.spoiled = None;
             }
             if integrity.is_some() && !self.policy.mirrors(cx) {
@@ -157,7 +198,10 @@ impl JitterBuffer {
             }
             let frame = VideoFrame {
                 data,
-                kind: frame.kind,
+                kind: match frame.kind {
+                    FrameKind::Recovery => FrameKind::Delta,
+                    other => other,
+                },
                 rtp_time: frame.rtp_time,
                 integrity: integrity.unwrap_or(Integrity::Whole),
                 presentation: Presentation::Show,
@@ -174,10 +218,19 @@ impl JitterBuffer {
         }
     }
 
+    fn note_timing(&mut self, now: Timestamp, frame: &Frame) {
+        let media = video_time(frame.rtp_time);
+        self.catch_up.on_played(now, media);
+        let ready = (self.ready_since).map_or(frame.arrived, |it| it.max(frame.arrived));
+        self.ready_since = Some(ready);
+        self.playout.on_ready(ready, media);
+    }
+
     fn next_step(&self, prospect: Prospect, cx: &Context) -> Option<(Timestamp, Action)> {
         let buffer = Buffer {
             assembly: &self.assembly,
             playout: &self.playout,
+            catch_up: self.catch_up,
             chain: self.chain,
             policy: self.policy,
             prospect,

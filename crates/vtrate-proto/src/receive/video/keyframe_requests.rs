@@ -1,8 +1,10 @@
-//! When a PLI or a FIR is sent, and again.
+//! When a PLI, a FIR or a request for a recovery frame is sent, and again.
 
 use vtrate_rtcp::Packet;
 use vtrate_units::{Ssrc, TimeDelta, Timestamp, millis};
 
+use super::references::References;
+use crate::announce::Message;
 use crate::config::Feature;
 use crate::context::Context;
 
@@ -28,12 +30,16 @@ impl KeyframeRequests {
         now: Timestamp,
         wanted: Timestamp,
         (sender, media): (Ssrc, Ssrc),
+        references: &mut References,
         cx: &Context,
     ) -> Option<Packet> {
         self.due(wanted, cx).filter(|due| *due <= now)?;
         // A repeat keeps its number (RFC 5104 section 4.3.1.1).
         if self.asked.replace(now) < Some(wanted) {
             self.fir_number = self.fir_number.wrapping_add(1);
+        }
+        if let Some(decoded) = references.ask().filter(|_| cx.both_know_recovery()) {
+            return Some(Message::RecoveryRequest(decoded.wire()).packet(sender));
         }
         if cx.has(Feature::Pli) {
             return Some(Packet::Pli { sender, media });

@@ -1,12 +1,16 @@
 //! The peer's video, from a packet's arrival to its frame's playout, and what is asked of its sender.
 
 mod assembly;
+mod catch_up;
 mod gaps;
 mod jitter_buffer;
 mod keyframe_requests;
+mod media;
+mod parity;
 mod prospect;
 mod rate_requests;
 mod rating;
+mod references;
 mod release;
 
 use bytes::Buf;
@@ -14,25 +18,32 @@ use vtrate_control::tmmbr::Arrival;
 use vtrate_control::{MediaKind, RateLimits};
 use vtrate_monitor::Monitor;
 use vtrate_rtcp::Packet;
-use vtrate_units::{Bitrate, ClockRate, PayloadType, RtpTime, SeqNo, Ssrc, Timestamp};
+use vtrate_units::{
+    Bitrate, ClockRate, PayloadType, RtpTime, SeqNo, Ssrc, TimeDelta, Timestamp, millis,
+};
 
-use self::assembly::Part;
 use self::gaps::Place;
 use self::jitter_buffer::JitterBuffer;
 use self::keyframe_requests::KeyframeRequests;
+use self::media::{Media, inspect};
+use self::parity::ParityReceiver;
 use self::prospect::Prospect;
 use self::rate_requests::RateRequests;
 use super::feedback::{Feedback, Urgency};
 use super::packet::{Incoming, Refusal};
-use super::playout::{PlayoutLimits, video_time};
-use super::source::{Admission, SsrcLatch};
+use super::playout::{PlayoutConfig, video_time};
+use super::source::{Admission, Source, SsrcLatch};
 use crate::config::{Config, Direction};
 use crate::context::Context;
 use crate::event::{DropCause, Event};
-use crate::payload::{PayloadFormat, PayloadInfo};
+use crate::payload::PayloadFormat;
 use crate::rate_meter::RateMeter;
 use crate::repair_policy::RepairPolicy;
 use crate::stats::ReceivedStats;
+
+/// With no playout margin a receiver could never ask for more. Each step up stakes at least about a
+/// frame interval, which the picture pays only if the step fails.
+const UPSWITCH_MARGIN: TimeDelta = millis(30);
 
 pub(crate) struct VideoReceiver {
     direction: Direction,
@@ -40,6 +51,7 @@ pub(crate) struct VideoReceiver {
     pub(crate) rtx_payload_type: Option<PayloadType>,
     pub(super) latch: SsrcLatch,
     rtx_ssrc: Option<Ssrc>,
+    pub(crate) parity: ParityReceiver,
     pub(super) buffer: JitterBuffer,
     pub(crate) rate_requests: RateRequests,
     keyframe_requests: KeyframeRequests,
@@ -56,7 +68,8 @@ impl VideoReceiver {
             rtx_payload_type: config.video.rtx.map(|types| types.receive),
             latch: SsrcLatch::default(),
             rtx_ssrc: None,
-            buffer: JitterBuffer::new(PlayoutLimits::new(config), RepairPolicy::new(config)),
+            parity: ParityReceiver::new(config.parity_payload_type()),
+            buffer: JitterBuffer::new(PlayoutConfig::video(config), RepairPolicy::new(config)),
             rate_requests: RateRequests::new(own, config.receive_limits, config.limits),
             keyframe_requests: KeyframeRequests::default(),
             monitor: rating::monitor(),
@@ -92,7 +105,16 @@ impl VideoReceiver {
     }
 
     pub(crate) fn request_keyframe(&mut self, now: Timestamp) {
-        self.buffer.spoil(now);
+        self.buffer.need_keyframe(now);
+    }
+
+    pub(crate) fn on_decoded(&mut self, frame: RtpTime) {
+        self.buffer.on_decoded(frame);
+    }
+
+    /// The newest decoded frame, if the peer can use that.
+    pub(crate) fn confirmation(&self, cx: &Context) -> Option<RtpTime> {
+        (self.buffer.references.decoded()).filter(|_| cx.both_know_recovery())
     }
 
     pub(crate) fn mirrors(&self, cx: &Context) -> bool {
@@ -100,8 +122,8 @@ impl VideoReceiver {
     }
 
     pub(super) fn takes(&self, number: PayloadType) -> bool {
-        self.direction.receives()
-            && (number == self.payload_type || Some(number) == self.rtx_payload_type)
+        let beside = [self.rtx_payload_type, self.parity.payload_type];
+        self.direction.receives() && (number == self.payload_type || beside.contains(&Some(number)))
     }
 
     pub(super) fn on_packet(
@@ -111,9 +133,54 @@ impl VideoReceiver {
         feedback: &mut Feedback,
         cx: &mut Context,
     ) -> Result<(), Refusal> {
-        match packet.header.payload_type == self.payload_type {
-            true => self.on_media(packet, format, feedback, cx),
-            false => self.on_rtx(packet, format, feedback, cx),
+        let (at, number) = (packet.at, packet.header.payload_type);
+        if number == self.payload_type {
+            self.on_media(packet, format, feedback, cx)?;
+        } else if Some(number) == self.rtx_payload_type {
+            self.on_rtx(packet, format, feedback, cx)?;
+        } else {
+            self.on_parity(packet, feedback, cx)?;
+        }
+        self.file_rebuilt(at, format, feedback, cx);
+        Ok(())
+    }
+
+    fn on_parity(
+        &mut self,
+        packet: Incoming,
+        feedback: &mut Feedback,
+        cx: &mut Context,
+    ) -> Result<(), Refusal> {
+        let ssrc = packet.header.ssrc;
+        let is_apart = |source: &&Source| ssrc != source.ssrc && Some(ssrc) != self.rtx_ssrc;
+        let source = self.latch.source.as_ref().filter(is_apart);
+        (self.parity).on_parity(&packet, source.ok_or(Refusal::Stray)?, feedback)?;
+        let covered = |seq| feedback.add_covered(packet.at, seq);
+        (self.buffer).find_covered(|seq| self.parity.covers(seq), covered);
+        self.acknowledge(&packet, Place::Next, feedback, cx);
+        self.measure(&packet, None, feedback, cx);
+        Ok(())
+    }
+
+    /// Puts the packets that parity has brought back in the jitter buffer.
+    fn file_rebuilt(
+        &mut self,
+        now: Timestamp,
+        format: &dyn PayloadFormat,
+        feedback: &mut Feedback,
+        cx: &mut Context,
+    ) {
+        while let Some(source) = &self.latch.source
+            && let Some(media) = self.parity.poll(now, source, format)
+        {
+            let (seq, headers) = (media.seq, rating::headers(&media));
+            match self.buffer.insert(media, &mut self.stats, cx) {
+                Place::Unwanted => continue,
+                Place::Fills(gap) if gap.covered => {}
+                _ => feedback.add_covered(now, seq),
+            }
+            self.stats.rebuilt += 1;
+            self.monitor.push_repair(headers);
         }
     }
 
@@ -144,7 +211,9 @@ impl VideoReceiver {
             self.acknowledge(&packet, Place::Unwanted, feedback, cx);
             return Ok(());
         }
-        let place = self.file(&packet, (seq, rtp_time, info), feedback, cx);
+        let media = Media::of(&packet, seq, rtp_time, info);
+        let headers = rating::headers(&media);
+        let place = self.file(&packet, media, feedback, cx);
 
         // A resend on the media SSRC looks like a late packet, but takes a round trip.
         let resent = matches!(place, Place::Fills(gap)
@@ -160,7 +229,6 @@ impl VideoReceiver {
                 None => source.reception.count(seq),
             }
         }
-        let headers = rating::headers(&packet, header.seq, info);
         if resent {
             self.on_repaired(headers);
         } else {
@@ -201,10 +269,14 @@ impl VideoReceiver {
         }
         match seq.zip(info) {
             None => self.acknowledge(&packet, Place::Next, feedback, cx),
-            Some((seq, info)) => match self.file(&packet, (seq, rtp_time, info), feedback, cx) {
-                Place::Unwanted => self.stats.duplicates += 1,
-                _ => self.on_repaired(rating::headers(&packet, seq.wire(), info)),
-            },
+            Some((seq, info)) => {
+                let media = Media::of(&packet, seq, rtp_time, info);
+                let headers = rating::headers(&media);
+                match self.file(&packet, media, feedback, cx) {
+                    Place::Unwanted => self.stats.duplicates += 1,
+                    _ => self.on_repaired(headers),
+                }
+            }
         }
         self.measure(&packet, None, feedback, cx);
         Ok(())
@@ -213,6 +285,7 @@ impl VideoReceiver {
     /// Drops all that is known of a source that another has replaced.
     fn forget(&mut self, now: Timestamp, ssrc: Ssrc, feedback: &mut Feedback, cx: &mut Context) {
         (self.buffer).clear(now, DropCause::Incomplete, &mut self.stats, cx);
+        self.parity.forget(feedback);
         for stream in self.rtx_ssrc.take().into_iter().chain([ssrc]) {
             feedback.forget_stream(stream);
         }
@@ -224,7 +297,7 @@ impl VideoReceiver {
 
     fn begin(&mut self, now: Timestamp, ssrc: Ssrc, cx: &mut Context) {
         tracing::debug!(%ssrc, "the peer's video has begun");
-        self.buffer = JitterBuffer::new(self.buffer.playout.limits, self.buffer.policy);
+        self.buffer = JitterBuffer::new(self.buffer.playout.config, self.buffer.policy);
         // The first keyframe may be just behind, out of order or resent.
         self.buffer.spoil(now + cx.repair_round());
         cx.events.push(Event::PeerJoined(ssrc));
@@ -234,18 +307,12 @@ impl VideoReceiver {
     fn file(
         &mut self,
         packet: &Incoming,
-        (seq, rtp_time, info): (SeqNo, RtpTime, Option<PayloadInfo>),
+        media: Media,
         feedback: &mut Feedback,
         cx: &mut Context,
     ) -> Place {
-        let part = info.map(|info| Part {
-            seq,
-            rtp_time,
-            marker: packet.header.marker,
-            info,
-            payload: packet.payload.clone(),
-        });
-        let place = (self.buffer).insert(packet.at, (seq, part), &mut self.stats, cx);
+        self.parity.on_media(&media, cx);
+        let place = self.buffer.insert(media, &mut self.stats, cx);
         self.acknowledge(packet, place, feedback, cx);
         place
     }
@@ -284,13 +351,9 @@ impl VideoReceiver {
         let arrival = || match original {
             Some((seq, rtp_time)) => {
                 let captured = video_time(rtp_time);
-                Arrival::media(
-                    at,
-                    size,
-                    seq,
-                    captured,
-                    self.buffer.playout.time(captured, at),
-                )
+                let playout = &self.buffer.playout;
+                let planned = playout.time(captured, at) + playout.short_of(UPSWITCH_MARGIN);
+                Arrival::media(at, size, seq, captured, planned)
             }
             None => Arrival::other(at, size),
         };
@@ -369,7 +432,13 @@ impl VideoReceiver {
             }));
         }
         if let Some(wanted) = self.buffer.wants_keyframe()
-            && let Some(packet) = (self.keyframe_requests).poll(now, wanted, (sender, media), cx)
+            && let Some(packet) = (self.keyframe_requests).poll(
+                now,
+                wanted,
+                (sender, media),
+                &mut self.buffer.references,
+                cx,
+            )
         {
             self.stats.keyframe_requests += 1;
             packets.push(packet);
@@ -391,10 +460,4 @@ impl VideoReceiver {
             ..self.stats.clone()
         }
     }
-}
-
-/// `None` for padding.
-fn inspect(payload: &[u8], format: &dyn PayloadFormat) -> Result<Option<PayloadInfo>, Refusal> {
-    let info = (!payload.is_empty()).then(|| format.inspect(payload));
-    info.transpose().map_err(|_| Refusal::Malformed)
 }

@@ -3,9 +3,8 @@
 use vtrate_monitor::{FrameType, IntraRule, Monitor, Packet};
 use vtrate_units::bytes;
 
+use super::media::Media;
 use crate::frame::FrameKind;
-use crate::payload::PayloadInfo;
-use crate::receive::packet::Incoming;
 
 /// An endpoint sees its payloads in the clear, so keyframes need not be guessed from their size.
 pub(super) fn monitor() -> Box<Monitor> {
@@ -14,12 +13,11 @@ pub(super) fn monitor() -> Box<Monitor> {
     Box::new(Monitor::new(&config).expect("the rule needs no other setting"))
 }
 
-/// `packet` as number `seq` of the media stream.
-pub(super) fn headers(packet: &Incoming, seq: u16, info: Option<PayloadInfo>) -> Packet {
+pub(super) fn headers(media: &Media) -> Packet {
     // A keyframe's PPS or SEI reads as `Delta`, so only `Key` is evidence.
-    let is_key = info.is_some_and(|info| info.kind == FrameKind::Key);
-    let size = bytes(packet.payload.len());
-    Packet::new(seq, packet.header.timestamp, size, packet.at)
-        .with_marker(packet.header.marker)
+    let is_key = media.info.is_some_and(|info| info.kind == FrameKind::Key);
+    let size = bytes(media.payload.len());
+    Packet::new(media.seq.wire(), media.tag.rtp_time.wire(), size, media.at)
+        .with_marker(media.tag.marker)
         .with_frame_type(is_key.then_some(FrameType::Intra))
 }

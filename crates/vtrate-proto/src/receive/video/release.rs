@@ -3,6 +3,7 @@
 use vtrate_units::{ClockRate, RtpTime, SeqNo, TimeDelta, Timestamp, millis};
 
 use super::assembly::{Assembly, Frame, Progress};
+use super::catch_up::CatchUp;
 use super::prospect::Prospect;
 use crate::bounds::MAX_REPAIR_AGE;
 use crate::context::Context;
@@ -23,7 +24,7 @@ const OUTAGE: (TimeDelta, usize) = (millis(400), 8);
 pub(super) enum Chain {
     /// It has, up to the frame with this timestamp.
     Reaches(RtpTime),
-    /// Only a keyframe helps.
+    /// Only a keyframe or a recovery frame helps.
     Broken,
 }
 
@@ -40,6 +41,7 @@ pub(super) enum Action {
 pub(super) struct Buffer<'a> {
     pub(super) assembly: &'a Assembly,
     pub(super) playout: &'a Playout,
+    pub(super) catch_up: CatchUp,
     pub(super) chain: Chain,
     pub(super) policy: RepairPolicy,
     pub(super) prospect: Prospect,
@@ -59,7 +61,7 @@ impl Buffer<'_> {
             }
             Progress::Oversized => (head.marker || next.is_some())
                 .then_some((head.began, Action::Drop(DropCause::TooLarge))),
-            Progress::Complete if head.kind == FrameKind::Key => {
+            Progress::Complete if head.kind != FrameKind::Delta => {
                 Some((self.due(head), Action::Play))
             }
             Progress::Complete if follows_on => Some(match self.chain {
@@ -68,8 +70,8 @@ impl Buffer<'_> {
             }),
             Progress::Complete | Progress::Partial => {
                 let mut later = self.assembly.frames.iter().skip(1);
-                let keyframe =
-                    later.find(|it| (it.kind, it.progress) == (FrameKind::Key, Progress::Complete));
+                let keyframe = later
+                    .find(|it| it.kind != FrameKind::Delta && it.progress == Progress::Complete);
                 let replaced = keyframe.map(|keyframe| (self.due(keyframe), give_up(head)));
                 let waited = self
                     .patience_ends(head, next)
@@ -80,7 +82,7 @@ impl Buffer<'_> {
     }
 
     fn due(&self, frame: &Frame) -> Timestamp {
-        self.playout.time(video_time(frame.rtp_time), frame.arrived)
+        (self.catch_up).time(video_time(frame.rtp_time), frame.arrived, self.playout)
     }
 
     fn patience_ends(&self, head: &Frame, next: Option<&Frame>) -> Option<Timestamp> {
@@ -92,7 +94,7 @@ impl Buffer<'_> {
         }?;
         let mirrored = self.policy.mirrors(self.cx)
             && self.chain != Chain::Broken
-            && head.kind != FrameKind::Key;
+            && head.kind == FrameKind::Delta;
         let patience = match self.prospect {
             Prospect::None => return Some(ended + self.reordering),
             Prospect::UnaskedKeyframes if mirrored => return Some(ended + self.reordering),

@@ -5,22 +5,23 @@ use vtrate_control::{MediaKind, PacketKind};
 use vtrate_units::{DataSize, PayloadType, RtpTime, SeqNo, Ssrc};
 
 use crate::context::Context;
-use crate::rtp::{Header, MAX_PADDING};
+use crate::rtp::{Header, MAX_PADDING, Reliance};
 
 /// What an outgoing SSRC is for. Each has sequence numbers of its own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in crate::send) enum Role {
     Video,
     Rtx,
+    Parity,
     Audio,
 }
 
 impl Role {
-    pub(super) const COUNT: usize = 3;
+    pub(super) const COUNT: usize = 4;
 
     pub(super) fn media(self) -> MediaKind {
         match self {
-            Self::Video | Self::Rtx => MediaKind::Video,
+            Self::Video | Self::Rtx | Self::Parity => MediaKind::Video,
             Self::Audio => MediaKind::Audio,
         }
     }
@@ -43,6 +44,7 @@ pub(in crate::send) struct Draft<'a> {
     pub(in crate::send) payload_type: PayloadType,
     pub(in crate::send) rtp_time: RtpTime,
     pub(in crate::send) marker: bool,
+    pub(in crate::send) reliance: Reliance,
     /// With no bytes here, a video packet is filled with padding.
     pub(in crate::send) payload: [&'a [u8]; 3],
 }
@@ -57,10 +59,11 @@ impl Draft<'_> {
             timestamp: self.rtp_time.wire(),
             ssrc: self.numbers.ssrc,
             twcc_seq: self.numbers.twcc.map(SeqNo::wire),
+            reliance: self.reliance,
         };
         let wanted = match self.numbers.role {
             _ if self.payload.iter().any(|part| !part.is_empty()) => 0,
-            Role::Audio => 0,
+            Role::Audio | Role::Parity => 0,
             // Padding on the media SSRC may be resent, so it always has the same length.
             Role::Video => usize::MAX,
             Role::Rtx => probe_size.map_or(usize::MAX, |size| size.bytes().max(1)),

@@ -2,17 +2,22 @@
 
 mod acks;
 mod draft;
+mod link_loss;
 mod numbering;
 mod pacer;
 mod rate;
+mod room;
 mod sent_packets;
 
-use vtrate_control::{MediaKind, Observation, PacketId, PacketKind, SenderState, SentPacket};
+use vtrate_control::{
+    MediaKind, Observation, PacketId, PacketKind, Reason, SenderState, SentPacket,
+};
 use vtrate_rtcp::Packet;
 use vtrate_units::{Bitrate, DataSize, SeqNo, Share, TimeDelta, Timestamp};
 
 use self::acks::Acks;
 pub(super) use self::draft::{Draft, Numbers, Role};
+pub(super) use self::link_loss::Loss;
 use self::pacer::Pacer;
 use self::rate::RateControl;
 pub(super) use self::rate::{Activity, Demand};
@@ -59,6 +64,12 @@ impl Transport {
             (self.packets.in_flight(), self.packets.oldest());
         (state.rtt, state.audio_rate) = (cx.rtt.get(), self.audio_rate.get(now));
         self.rate.decide(now, &state, demand, &mut cx.events);
+        if matches!(
+            self.rate.decision().reason,
+            Reason::Loss | Reason::Competing
+        ) {
+            self.packets.link_loss.on_overload();
+        }
         self.pacer.follow(self.rate.decision());
         if demand.activity != Activity::Running {
             self.pacer.stop_filling();
@@ -100,6 +111,7 @@ impl Transport {
         let traffic = match (media, kind) {
             (MediaKind::Audio, _) => &mut self.traffic.audio,
             (_, PacketKind::Repair) => &mut self.traffic.repairs,
+            (_, PacketKind::Parity) => &mut self.traffic.parity,
             (_, PacketKind::Padding) => &mut self.traffic.padding,
             _ => &mut self.traffic.video,
         };
@@ -145,8 +157,22 @@ impl Transport {
         self.acks.error_rate()
     }
 
+    /// The loss that the call's own rate does not explain.
+    pub(super) fn link_loss(&self) -> Loss {
+        self.packets.link_loss.get()
+    }
+
+    pub(super) fn carries_parity(&self) -> bool {
+        !self.packets.drops_parity()
+    }
+
+    pub(super) fn newest_arrived(&self) -> Option<PacketId> {
+        self.packets.newest_arrived()
+    }
+
     pub(crate) fn on_peer_restarted(&mut self, now: Timestamp) {
         self.acks = Acks::default();
+        self.packets.link_loss = Default::default();
         self.rate.observe(now, &Observation::PeerRestarted);
     }
 
@@ -216,6 +242,7 @@ impl Transport {
 
     pub(super) fn stats(&self) -> (SentStats, RepairStats) {
         let (video, repairs) = (self.traffic.video.size, self.traffic.repairs.size);
+        let video = video + self.traffic.parity.size;
         let repair = RepairStats {
             error_rate: self.error_rate(),
             share: Share::new(repairs / (video + repairs)),
@@ -231,6 +258,6 @@ fn uses_twcc(cx: &Context) -> bool {
 
 /// What a video packet costs beyond its payload.
 pub(super) fn header_cost(cx: &Context) -> DataSize {
-    let extension = usize::from(uses_twcc(cx)) * rtp::TWCC_EXTENSION;
+    let extension = usize::from(uses_twcc(cx)) * rtp::EXTENSION;
     cx.overhead.cost(rtp::HEADER + extension, 0)
 }

@@ -7,6 +7,7 @@ use vtrate_rtcp::{Fate as Reported, PacketReport, SeqSpace};
 use vtrate_units::{DataSize, SeqNo, Ssrc, TimeDelta, Timestamp, secs};
 
 use super::draft::{Numbers, Role};
+use super::link_loss::{LinkLoss, Passage};
 use super::numbering::Numbering;
 use crate::rtt::{Reordering, Rtt};
 
@@ -16,6 +17,8 @@ const MAX_PACKETS: usize = 1 << 15;
 const MAX_AGE: TimeDelta = secs(10);
 /// A lost one is kept this long, in case it was only late.
 const LOST_AGE: TimeDelta = secs(2);
+/// A relay may pass only the payload types that SDP named. This many parity packets show that.
+const BLOCKED: u64 = 64;
 
 /// News about one sending of a video packet.
 #[derive(Clone, Copy, Debug)]
@@ -32,8 +35,9 @@ enum State {
     Flying,
     /// A report has it as missing, but it may only be late.
     Missing,
-    /// Lost, or with no report about it.
-    Closed,
+    Lost,
+    /// Overtaken, with no report about it.
+    Unreported,
     /// With the time on the peer's clock, if the report gave one.
     Arrived(Option<Timestamp>),
 }
@@ -72,6 +76,8 @@ pub(super) struct SentPackets {
     newest: Option<(PacketId, Timestamp)>,
     reordering: Reordering,
     loss_due: Option<Timestamp>,
+    pub(super) link_loss: LinkLoss,
+    parity_sent: u64,
     /// For the controller, not yet in order.
     results: Vec<PacketResult>,
     /// For the repairs.
@@ -112,6 +118,7 @@ impl SentPackets {
             self.twcc.record(seq, sent.id);
         }
         self.size += sent.size;
+        self.parity_sent += u64::from(numbers.role == Role::Parity);
         self.entries.push_back(Entry {
             sent,
             numbers,
@@ -125,7 +132,7 @@ impl SentPackets {
         while let Some(entry) = self.entries.front() {
             let keep_for = match entry.state {
                 State::Flying | State::Missing => MAX_AGE,
-                State::Closed => LOST_AGE,
+                State::Lost | State::Unreported => LOST_AGE,
                 State::Arrived(_) => TimeDelta::ZERO,
             };
             if now - entry.sent.at < keep_for && self.entries.len() < MAX_PACKETS {
@@ -166,7 +173,9 @@ impl SentPackets {
             (Reported::Arrived(at), _) => at,
         };
         let (late, sent) = (!entry.is_open(), entry.sent);
-        entry.state = State::Arrived(arrival);
+        if std::mem::replace(&mut entry.state, State::Arrived(arrival)) == State::Lost {
+            self.link_loss.on_late();
+        }
         if let Some((since, passed_at)) = entry.overtaken
             && arrival > Some(passed_at)
             && !entry.is_ambiguous()
@@ -238,7 +247,10 @@ impl SentPackets {
                 continue;
             }
             let (sent, fate) = (entry.sent, silent_fate(entry, &self.streams));
-            entry.state = State::Closed;
+            entry.state = match fate {
+                Fate::Lost => State::Lost,
+                _ => State::Unreported,
+            };
             self.size -= sent.size;
             self.results.push(PacketResult::new(sent, fate));
             if let Some(seq) = entry.numbers.carries {
@@ -252,8 +264,30 @@ impl SentPackets {
                 self.reordering.on_lost();
             }
         }
-        let entries = self.entries.range(self.settled..);
-        self.settled += entries.take_while(|entry| !entry.is_open()).count();
+        self.settle();
+    }
+
+    /// Passes the packets whose fate is known, as far as none before them is still open.
+    fn settle(&mut self) {
+        for entry in (self.entries.range(self.settled..)).take_while(|entry| !entry.is_open()) {
+            let passage = match entry.state {
+                State::Arrived(at) => Passage::Arrived(at),
+                State::Lost => Passage::Lost,
+                _ => Passage::Unreported,
+            };
+            (self.link_loss).add(entry.sent.at, entry.sent.size, passage);
+            self.settled += 1;
+        }
+    }
+
+    /// Whether so much parity has left with none reported that the path seems to filter it out.
+    pub(super) fn drops_parity(&self) -> bool {
+        self.streams[Role::Parity as usize].1.mentioned.is_none() && self.parity_sent > BLOCKED
+    }
+
+    /// The latest packet to be sent of those that arrived.
+    pub(super) fn newest_arrived(&self) -> Option<PacketId> {
+        self.newest.map(|(id, _)| id)
     }
 }
 
@@ -267,7 +301,7 @@ fn silent_fate(entry: &Entry, streams: &[(Option<Ssrc>, Numbering)]) -> Fate {
         _ if entry.is_ambiguous() => by_stream,
         _ if entry.state == State::Missing => true,
         Some(highest) => entry.numbers.seq > highest,
-        None => by_stream && entry.numbers.role == Role::Rtx,
+        None => by_stream && matches!(entry.numbers.role, Role::Rtx | Role::Parity),
     };
     if lost { Fate::Lost } else { Fate::Unknown }
 }

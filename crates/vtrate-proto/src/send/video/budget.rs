@@ -1,8 +1,9 @@
 //! How the video's rate is shared out between captures and repairs.
 
-use vtrate_retransmit::{Capture, Grant, Plan, Planner, Prediction, Recovery, Thresholds};
+use vtrate_retransmit::{Capture, Grant, Plan, Planner, Prediction, Recovery, Scheme, Thresholds};
 use vtrate_units::{Bitrate, DataSize, Share, TimeDelta, Timestamp, bytes, millis, secs};
 
+use super::protection::Protection;
 use super::repair::Repairs;
 use crate::config::Repair;
 use crate::context::Context;
@@ -13,12 +14,15 @@ use crate::send::transport::Transport;
 const LONGEST_REPAIR: TimeDelta = millis(400);
 /// These few packets are always cheaper than a keyframe.
 const SMALL_REPAIR: DataSize = bytes(5000);
+/// Further copies of a resend leave this long at the rate for first resends, so that none waits for them.
+const RESERVE: TimeDelta = millis(22);
 /// A frame is refused once the frames before it are this far over the rate.
 const MOST_OVERSHOOT: TimeDelta = millis(500);
 
 /// The planner, credited as time passes.
 pub(super) struct Budget {
     pub(super) planner: Planner,
+    thresholds: Thresholds,
     credited_until: Timestamp,
     /// When it will cover the next resend.
     pub(super) repair_due: Option<Timestamp>,
@@ -40,6 +44,7 @@ impl Budget {
     pub(super) fn new(now: Timestamp, thresholds: Thresholds) -> Self {
         Self {
             planner: Planner::new(thresholds),
+            thresholds,
             credited_until: now,
             repair_due: None,
             residual: Share::ZERO,
@@ -69,7 +74,7 @@ impl Budget {
     pub(super) fn grant(
         &mut self,
         wanted: Wanted,
-        repairs: &Repairs,
+        (repairs, protection): (&Repairs, &Protection),
         transport: &Transport,
         cx: &Context,
     ) -> Option<Grant> {
@@ -87,7 +92,10 @@ impl Budget {
         };
         if repairs.follows_acks(transport) {
             capture.error_rate = transport.error_rate();
-            if repairs.policy.mirrors(cx) {
+            // Where parity is agreed, light loss is repaired and concealment is the last resort.
+            let is_light = self.thresholds.scheme(capture.error_rate) == Scheme::SourceOnly;
+            let repairs_all = protection.sends_parity() || (is_light && protection.is_agreed(cx));
+            if repairs.policy.mirrors(cx) && !repairs_all {
                 capture.recovery = Recovery::Mirrored;
             }
             // A mirroring peer that expects no repairs has moved on, unless word reaches it at once.
@@ -96,6 +104,7 @@ impl Budget {
                 capture.residual = self.residual;
             }
         }
+        self.planner.reserve_for_parity(protection.share());
         match self.planner.plan(capture) {
             Plan::Encode(grant) => Some(grant),
             Plan::Skip => None,
@@ -114,6 +123,7 @@ impl Budget {
         &mut self,
         now: Timestamp,
         repairs: &mut Repairs,
+        copies: impl Fn(TimeDelta) -> u32,
         transport: &Transport,
         cx: &Context,
     ) -> bool {
@@ -123,7 +133,8 @@ impl Budget {
         }
         let rate = transport.video_rate(now);
         self.credit_until(now, rate);
-        let Some((next, all)) = repairs.pay(now, &mut self.planner, cx) else {
+        let Some((next, all)) = repairs.pay(now, &mut self.planner, (copies, rate * RESERVE), cx)
+        else {
             return false;
         };
         let wait = (self.planner.shortfall(next) / rate).clamp(millis(1), millis(100));

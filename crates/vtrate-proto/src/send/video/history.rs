@@ -1,6 +1,7 @@
 //! The video packets that may have to be sent again.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 
 use vtrate_control::PacketId;
 use vtrate_units::{DataSize, SeqNo, Timestamp};
@@ -16,6 +17,8 @@ const MAX_PACKETS: usize = 16_384;
 pub(super) enum State {
     /// On its way, as this packet.
     Sent(PacketId),
+    /// Missing, but parity that is under way may rebuild it.
+    Deferred,
     /// Missing, and waiting for the budget to pay for a resend.
     Missing,
     /// Paid for, and waiting for the pacer.
@@ -58,7 +61,7 @@ impl History {
                 break;
             }
             match oldest.state {
-                State::Missing | State::Paid => pushed_out = Some(self.first),
+                State::Deferred | State::Missing | State::Paid => pushed_out = Some(self.first),
                 State::Sent(_) => self.expired = Some(self.first),
                 State::Settled => {}
             }
@@ -72,6 +75,24 @@ impl History {
 
     pub(super) fn get(&mut self, seq: SeqNo) -> Option<&mut Stored> {
         (self.packets).get_mut(usize::try_from(seq - self.first).ok()?)
+    }
+
+    /// The packets from the first unsettled one on, of those from `from` on and at most the newest
+    /// `most`, with their numbers.
+    pub(super) fn unsettled(
+        &self,
+        from: SeqNo,
+        most: usize,
+    ) -> Option<(Range<SeqNo>, impl Iterator<Item = &VideoPacket>)> {
+        let count = self.packets.len();
+        let start = (from - self.first).clamp(count.saturating_sub(most) as i64, count as i64);
+        let mut candidates = self.packets.range(start as usize..);
+        let start = start as usize + candidates.position(|it| it.state != State::Settled)?;
+        let packets = self.packets.range(start..).map(|stored| &stored.packet);
+        Some((
+            self.first + start as i64..self.first + count as i64,
+            packets,
+        ))
     }
 
     /// Whether a packet that is no longer kept may have gone before it was settled.

@@ -1,16 +1,23 @@
-//! What the far decoder can refer to, and so when the encoder is asked for a keyframe.
+//! What the far decoder can refer to, and so when the encoder is asked for a keyframe or a
+//! recovery frame.
 
 use vtrate_units::{TimeDelta, Timestamp, millis};
 
+use super::queue::FrameTag;
+use super::references::References;
 use crate::config::{Config, LossHandling};
-use crate::frame::{FrameBudget, FrameKind};
+use crate::frame::{FrameBudget, FrameKind, Retention};
 
 /// At most two keyframes a second. An encoder that ignores the request is asked again after this.
 const SPACING: TimeDelta = millis(500);
+/// A recovery frame is cheaper, and may follow another this soon.
+const RECOVERY_SPACING: TimeDelta = millis(200);
+/// An encoder that has ignored this many requests for one is asked for a keyframe.
+const MOST_UNANSWERED: u32 = 2;
 /// A periodic keyframe may take this many budgets. The next frames pay for it.
 const PERIODIC_BUDGETS: f64 = 5.0;
 
-/// Why the next frame should be a keyframe.
+/// Why the next frame should not be a delta frame.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Need {
     None,
@@ -32,7 +39,13 @@ pub(super) struct Keyframes {
     /// When the last one was sent, and why.
     last: Option<(Timestamp, Need)>,
     fir_number: Option<u8>,
+    pub(super) references: References,
+    /// When a recovery frame was last asked for or sent.
+    recovered: Option<Timestamp>,
+    /// How often in a row the encoder was asked for one in vain.
+    unanswered: u32,
     pub(super) sent: u64,
+    pub(super) recoveries: u64,
     pub(super) requests: u64,
 }
 
@@ -46,7 +59,11 @@ impl Keyframes {
             asked: None,
             last: None,
             fir_number: None,
+            references: References::default(),
+            recovered: None,
+            unanswered: 0,
             sent: 0,
+            recoveries: 0,
             requests: 0,
         }
     }
@@ -61,7 +78,22 @@ impl Keyframes {
             Some(_) => Need::Deferred,
             None => Need::Requested,
         };
+        if need != Need::None {
+            self.references.forget();
+        }
         self.need = self.need.max(need);
+    }
+
+    /// The peer cannot decode the frames after the one with timestamp `decoded`. A request that crossed
+    /// its answer on the way is ignored.
+    pub(super) fn on_recovery_request(&mut self, now: Timestamp, rtt: TimeDelta, decoded: u32) {
+        self.references.on_decoded(decoded);
+        let answered = self.recovered.max(self.last.map(|(sent, _)| sent));
+        if self.references.confirmed().is_none() {
+            self.on_request(now, rtt);
+        } else if answered.is_none_or(|at| now - at >= rtt) {
+            self.need = self.need.max(Need::Requested);
+        }
     }
 
     /// Takes a FIR. A repeat counts only if the keyframe for it should long have arrived
@@ -78,12 +110,21 @@ impl Keyframes {
 
     /// Whether the peer will have what a new frame of `kind` refers to.
     pub(super) fn can_decode(&self, kind: FrameKind) -> bool {
-        kind == FrameKind::Key || self.need != Need::Broken
+        match kind {
+            FrameKind::Key => true,
+            FrameKind::Recovery => self.references.confirmed().is_some(),
+            FrameKind::Delta => self.need != Need::Broken,
+        }
     }
 
-    /// `None` while only a keyframe would help, and it is too soon for one.
+    /// `None` while a delta frame would not help, and it is too soon for another kind.
     pub(super) fn next_kind(&self, now: Timestamp) -> Option<FrameKind> {
-        if self.need != Need::None && self.none_within(now, SPACING) {
+        let recovers = self.can_decode(FrameKind::Recovery) && self.unanswered < MOST_UNANSWERED;
+        if self.need != Need::None && recovers {
+            if self.recovered.is_none_or(|at| now - at >= RECOVERY_SPACING) {
+                return Some(FrameKind::Recovery);
+            }
+        } else if self.need != Need::None && self.none_within(now, SPACING) {
             return Some(FrameKind::Key);
         }
         Some(FrameKind::Delta).filter(|kind| self.can_decode(*kind))
@@ -93,7 +134,7 @@ impl Keyframes {
     pub(super) fn add_periodic(&mut self, now: Timestamp, budget: &mut FrameBudget) {
         if self.interval.is_some_and(|it| self.none_within(now, it)) {
             (budget.kind, budget.size) = (FrameKind::Key, budget.size * PERIODIC_BUDGETS);
-            self.on_asked(now);
+            self.on_asked(now, FrameKind::Key);
         }
     }
 
@@ -103,11 +144,44 @@ impl Keyframes {
         latest.is_none_or(|at| now - at >= span)
     }
 
-    pub(super) fn on_asked(&mut self, now: Timestamp) {
-        self.asked = Some(now);
+    pub(super) fn on_asked(&mut self, now: Timestamp, kind: FrameKind) {
+        match kind {
+            FrameKind::Key => self.asked = Some(now),
+            FrameKind::Recovery => {
+                self.recovered = Some(now);
+                self.unanswered += 1;
+            }
+            FrameKind::Delta => {}
+        }
     }
 
-    pub(super) fn on_sent(&mut self, now: Timestamp) {
+    /// The encoder has made a frame of `kind`, which may yet be refused.
+    pub(super) fn on_encoded(&mut self, kind: FrameKind) {
+        match kind {
+            FrameKind::Key => self.references.forget(),
+            FrameKind::Recovery => self.references.on_recovery(),
+            FrameKind::Delta => {}
+        }
+    }
+
+    pub(super) fn on_sent(&mut self, now: Timestamp, frame: FrameTag, retention: Retention) {
+        self.references.on_sent(frame);
+        if retention == Retention::LongTerm {
+            self.references.on_kept(frame);
+        }
+        match frame.kind {
+            FrameKind::Key => self.on_keyframe(now),
+            FrameKind::Recovery => {
+                self.recoveries += 1;
+                (self.recovered, self.need) = (Some(now), Need::None);
+                self.unanswered = 0;
+            }
+            FrameKind::Delta => {}
+        }
+    }
+
+    fn on_keyframe(&mut self, now: Timestamp) {
+        self.unanswered = 0;
         self.sent += 1;
         self.last = Some((now, std::mem::replace(&mut self.need, Need::None)));
     }

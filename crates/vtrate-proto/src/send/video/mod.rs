@@ -4,28 +4,31 @@ mod budget;
 mod cadence;
 mod history;
 mod keyframes;
+mod mirror;
 mod packetizer;
 mod peer_limits;
+mod protection;
 mod queue;
+mod references;
 mod repair;
 mod streams;
 
-use bytes::Bytes;
 use vtrate_control::{Capture, Fate};
 use vtrate_retransmit::Grant;
 use vtrate_rtcp::Packet;
-use vtrate_units::{Bitrate, RtpTime, TimeDelta, Timestamp, secs};
+use vtrate_units::{Bitrate, DataSize, RtpTime, TimeDelta, Timestamp, secs};
 
 use self::budget::{Budget, Wanted};
 use self::cadence::Cadence;
 use self::keyframes::Keyframes;
 use self::packetizer::Packetizer;
 use self::peer_limits::PeerLimits;
+use self::protection::Protection;
 use self::queue::{FrameId, FrameTag, Queue};
 use self::repair::Repairs;
 use self::streams::VideoStreams;
 use super::transport::{Activity, Demand, Transport, Verdict};
-use crate::announce::Resends;
+use crate::announce::{Message, Resends};
 use crate::config::{Config, Direction, Repair};
 use crate::context::Context;
 use crate::event::{DropCause, Event, SendError, Transmit};
@@ -33,6 +36,7 @@ use crate::frame::{EncodedFrame, FrameBudget, FrameKind};
 use crate::hint::HintTracker;
 use crate::payload::PayloadFormat;
 use crate::repair_policy::RepairPolicy;
+use crate::rtp;
 use crate::stats::{RepairStats, SentStats};
 
 /// A capture is skipped while the queue needs more than this many intervals to leave.
@@ -60,6 +64,7 @@ pub(crate) struct VideoSender {
     packetizer: Packetizer,
     queue: Queue,
     repairs: Repairs,
+    protection: Protection,
     frames: FrameCounts,
 }
 
@@ -77,6 +82,7 @@ impl VideoSender {
             packetizer: Packetizer::new(config),
             queue: Queue::default(),
             repairs: Repairs::new(RepairPolicy::new(config)),
+            protection: Protection::new(config),
             frames: FrameCounts::default(),
         }
     }
@@ -134,11 +140,13 @@ impl VideoSender {
         if let Some(hint) = self.hints.update(now, rate) {
             cx.events.push(Event::FormatHint(hint));
         }
+        let acknowledged = Some(transport).filter(|it| self.repairs.follows_acks(it));
+        self.protection.plan(interval, acknowledged, cx);
         // A mirrored frame's repairs have a short time, so they take the whole interval if they need
         // it. Others can share it with a smaller frame.
         let before_paying = self.repairs.residual(self.streams.media.next_seq());
         self.pay_for_repairs(now, transport, cx);
-        self.budget.residual = match self.policy().mirrors(cx) {
+        self.budget.residual = match self.policy().mirrors(cx) && !self.protection.sends_parity() {
             true => before_paying,
             false => self.repairs.residual(self.streams.media.next_seq()),
         };
@@ -155,10 +163,9 @@ impl VideoSender {
             rate,
             interval,
         };
-        let grant = self.budget.grant(wanted, &self.repairs, transport, cx)?;
-        if kind == FrameKind::Key {
-            self.keyframes.on_asked(now);
-        }
+        let grant =
+            (self.budget).grant(wanted, (&self.repairs, &self.protection), transport, cx)?;
+        self.keyframes.on_asked(now, kind);
         Some((grant, kind))
     }
 
@@ -170,17 +177,23 @@ impl VideoSender {
         cx: &Context,
     ) -> FrameBudget {
         let size = self.packetizer.less_headers(grant.source, transport, cx);
-        let (losses, reports) = self.repairs.take_for_encoder(&self.budget.planner, cx);
-        FrameBudget {
+        let mut budget = FrameBudget {
             size,
             rate: size / (self.cadence.interval() * f64::from(grant.intervals)),
             kind,
             max_slice: self.packetizer.max_slice(cx),
             hint: self.hints.hint(),
-            losses,
-            reports,
-            confirmed: None,
+            losses: Vec::new(),
+            reports: Vec::new(),
+            confirmed: self.keyframes.references.confirmed(),
+        };
+        if self.policy().mirrors(cx) {
+            if !self.budget.planner.resends() {
+                self.repairs.leave_to_concealment(cx);
+            }
+            self.repairs.mirror.hand_over(&mut budget);
         }
+        budget
     }
 
     pub(crate) fn send(
@@ -195,8 +208,9 @@ impl VideoSender {
             data,
             kind,
             captured,
-            ..
+            retention,
         } = frame;
+        self.keyframes.on_encoded(kind);
         self.cadence.on_frame(now);
         let (packets, rtp_time) = (self.packetizer.cut(&data, format, transport, cx))
             .and_then(|packets| Ok((packets, self.streams.media.stamp(captured)?)))
@@ -209,19 +223,20 @@ impl VideoSender {
         }
         let id = FrameId(self.frames.sent);
         self.frames.sent += 1;
-        if kind == FrameKind::Key {
-            self.keyframes.on_sent(now);
-        }
         let frame = FrameTag {
             id,
             rtp_time,
             captured,
             kind,
         };
+        self.keyframes.on_sent(now, frame, retention);
+        let (mut size, mut largest) = (DataSize::ZERO, DataSize::ZERO);
         for packet in self.packetizer.packets(frame, cx) {
-            self.budget.planner.spend(packet.size);
+            (size, largest) = (size + packet.size, largest.max(packet.size));
             self.queue.push(now, packet);
         }
+        self.budget.planner.spend(size);
+        self.protection.on_frame(packets, size, largest);
         Ok(rtp_time)
     }
 
@@ -259,7 +274,10 @@ impl VideoSender {
     }
 
     pub(super) fn has_packets(&self, transport: &Transport) -> bool {
-        !self.queue.is_empty() || self.may_resend(transport)
+        !self.queue.is_empty()
+            || self.may_resend(transport)
+            || self.protection.is_due()
+            || (self.repairs.any_copies() && !self.repairs.any_paid())
     }
 
     fn may_resend(&self, transport: &Transport) -> bool {
@@ -273,7 +291,8 @@ impl VideoSender {
         }
     }
 
-    /// Repairs go first, then new frames, then padding.
+    /// Resends go first, then parity and new frames. Further copies of a resend come after those, so
+    /// that one run of losses does not take them all. Padding is last.
     pub(super) fn next_packet(
         &mut self,
         now: Timestamp,
@@ -285,8 +304,23 @@ impl VideoSender {
         {
             return Some(self.streams.resend(now, packet, transport, cx));
         }
+        while let Some(more) = self.protection.take_due() {
+            let id = transport.next_id();
+            if let Some((parity, window)) =
+                (self.streams).protect(now, more == 0, &self.repairs, transport, cx)
+            {
+                let payload = parity.data.len() - rtp::HEADER;
+                (self.budget.planner).spend(cx.overhead.cost(rtp::HEADER, payload));
+                self.protection.on_parity_sent(id, window);
+                return Some(parity);
+            }
+        }
         if let Some(packet) = self.queue.pop() {
+            self.protection.on_source(packet.marker);
             return Some((self.streams).send(now, packet, &mut self.repairs, transport, cx));
+        }
+        if let Some(packet) = self.repairs.copy(transport.next_id()) {
+            return Some(self.streams.resend(now, packet, transport, cx));
         }
         transport.pacer.padding_due().filter(|due| *due <= now)?;
         let frame = self.repairs.latest_frame()?;
@@ -311,8 +345,20 @@ impl VideoSender {
         self.peer_limits.on_rtcp(now, packet);
     }
 
-    pub(crate) fn on_decoder_report(&mut self, report: Bytes, cx: &Context) {
-        self.repairs.on_decoder_report(report, cx);
+    /// Takes what a vtrate peer says about the video.
+    pub(crate) fn on_message(&mut self, now: Timestamp, message: Message, cx: &Context) {
+        match message {
+            Message::DecoderReport(report) if self.policy().mirrors(cx) => {
+                self.repairs.mirror.on_report(report)
+            }
+            Message::Covered(packets) => self.repairs.on_covered(&packets),
+            _ if !cx.both_know_recovery() => {}
+            Message::Decoded(frame) => self.keyframes.references.on_decoded(frame),
+            Message::RecoveryRequest(frame) => {
+                (self.keyframes).on_recovery_request(now, cx.rtt.or_guess(), frame)
+            }
+            Message::Announcement(_) | Message::DecoderReport(_) => {}
+        }
     }
 
     pub(super) fn on_verdict(&mut self, verdict: Verdict, transport: &Transport, cx: &Context) {
@@ -343,11 +389,17 @@ impl VideoSender {
         transport: &Transport,
         cx: &mut Context,
     ) {
-        let too_dear = self.budget.pay_for(now, &mut self.repairs, transport, cx);
+        if let Some(newest) = transport.newest_arrived() {
+            self.protection.on_passed(newest);
+        }
+        self.repairs.review(now, &self.protection, cx);
+        // Feedback cannot tell apart the copies of a packet on the media SSRC.
+        let copies = |age| (self.streams.agreed_rtx(cx)).map_or(1, |_| self.protection.copies(age));
+        let too_dear = (self.budget).pay_for(now, &mut self.repairs, copies, transport, cx);
         // With no acknowledgements, it is for the receiver to ask for the keyframe.
         if (self.repairs.take_reference_lost() || too_dear) && self.repairs.follows_acks(transport)
         {
-            if !self.queue.holds_keyframe() {
+            if !self.queue.holds_fresh_start() {
                 self.drop_waiting(DropCause::MissingReference, cx);
                 self.keyframes.on_broken();
             }
@@ -382,6 +434,7 @@ impl VideoSender {
         sent.frames_skipped = self.frames.skipped;
         sent.frames_dropped = self.frames.dropped;
         sent.keyframes = self.keyframes.sent;
+        sent.recoveries = self.keyframes.recoveries;
         sent.keyframe_requests = self.keyframes.requests;
         repair.scheme = self.budget.planner.scheme();
         repair.residual_error_rate = self.budget.residual;

@@ -104,7 +104,8 @@ fn least_packets(size: DataSize, transport: &Transport) -> usize {
     (transport.rate.decision().min_packets).min((size / LEAST_PART) as usize)
 }
 
-/// The most payload that a packet can carry, with room to be resent in any form.
+/// The most payload that a packet can carry, with room to be resent in any form or covered by parity.
 fn max_payload(cx: &Context) -> DataSize {
-    cx.max_packet - bytes(rtp::HEADER + rtp::TWCC_EXTENSION + rtp::RTX_PREFIX)
+    let room = (rtp::EXTENSION + rtp::RTX_PREFIX).max(vtrate_fec::OVERHEAD);
+    cx.max_packet - bytes(rtp::HEADER + room)
 }

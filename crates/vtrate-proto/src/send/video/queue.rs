@@ -7,6 +7,7 @@ use vtrate_units::{DataSize, RtpTime, TimeDelta, Timestamp};
 use crate::bounds::MAX_FRAME_PACKETS;
 use crate::frame::FrameKind;
 use crate::payload::Payload;
+use crate::rtp::Reliance;
 
 /// A frame that would take the queue over this many packets is dropped.
 const MAX_PACKETS: usize = 2 * MAX_FRAME_PACKETS;
@@ -22,6 +23,15 @@ pub(super) struct FrameTag {
     pub(super) rtp_time: RtpTime,
     pub(super) captured: Timestamp,
     pub(super) kind: FrameKind,
+}
+
+impl FrameTag {
+    pub(super) fn reliance(self) -> Reliance {
+        match self.kind {
+            FrameKind::Recovery => Reliance::Confirmed,
+            FrameKind::Key | FrameKind::Delta => Reliance::Any,
+        }
+    }
 }
 
 /// A part of a frame, or padding if the payload is empty.
@@ -68,10 +78,10 @@ impl Queue {
         self.size
     }
 
-    /// Whether a keyframe has yet to begin leaving.
-    pub(super) fn holds_keyframe(&self) -> bool {
+    /// Whether a keyframe or a recovery frame has yet to begin leaving.
+    pub(super) fn holds_fresh_start(&self) -> bool {
         let mut waiting = self.packets.range(self.rest_of_begun_frame()..);
-        waiting.any(|(_, packet)| packet.frame.kind == FrameKind::Key)
+        waiting.any(|(_, packet)| packet.frame.kind != FrameKind::Delta)
     }
 
     fn rest_of_begun_frame(&self) -> usize {

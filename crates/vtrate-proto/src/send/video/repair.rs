@@ -1,49 +1,51 @@
 //! Which missing packets are resent, and which are given up.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 
-use bytes::Bytes;
 use vtrate_control::{Fate, PacketId};
 use vtrate_retransmit::Planner;
 use vtrate_units::{DataSize, SeqNo, Share, TimeDelta, Timestamp, millis};
 
 use super::history::{History, State, Stored};
-use super::queue::FrameTag;
+use super::mirror::MirrorNews;
+use super::protection::Protection;
+use super::queue::{FrameTag, VideoPacket};
 use crate::bounds::MAX_REPAIR_AGE;
 use crate::config::Repair;
 use crate::context::Context;
-use crate::frame::{FrameKind, LostUnit};
+use crate::frame::FrameKind;
 use crate::repair_policy::RepairPolicy;
-use crate::ring::Ring;
 use crate::send::transport::{Transport, Verdict};
 
-/// A packet from before the latest keyframe is no reference, and helps only until it is this old.
+/// A packet from before the latest fresh start is no reference, and helps only until it is this old.
 const SHOWABLE_AGE: TimeDelta = millis(200);
 /// One packet out of three is no residual error rate of 33%.
 const LEAST_SAMPLE: usize = 16;
-/// Further losses are not told to an encoder that does not collect them.
-const MAX_LOSSES: usize = 4096;
-/// Each report covers the frames before it too, so the oldest can go.
-const MAX_DECODER_REPORTS: usize = 64;
+/// A resend is put off for parity by at most this long, about four frames.
+const LONGEST_DEFERRAL: TimeDelta = millis(150);
 
 #[derive(Debug)]
 pub(super) struct Repairs {
     pub(super) policy: RepairPolicy,
     history: History,
     /// Packets in the states of the same names, oldest first. Settled ones drop out lazily.
+    deferred: VecDeque<SeqNo>,
     missing: VecDeque<SeqNo>,
     paid: VecDeque<SeqNo>,
+    /// Further copies of resends, paid for with the first.
+    copies: VecDeque<SeqNo>,
     /// The latest frame to begin leaving, with its first packet.
     latest_frame: Option<(FrameTag, SeqNo)>,
-    /// The first packet of the latest keyframe.
-    keyframe: SeqNo,
-    /// Packets before this one are of no use, because a keyframe replaces them.
+    /// The first packet of the latest keyframe or recovery frame.
+    fresh_start: SeqNo,
+    /// Packets before this one are of no use, because a fresh start replaces them.
     useless_before: SeqNo,
+    /// Parity leaves out the packets before this one, since one of them was given up.
+    given_up_before: SeqNo,
     /// A packet that later frames depend on was given up.
     reference_lost: bool,
-    /// These two wait for a mirroring encoder.
-    losses: Vec<LostUnit>,
-    decoder_reports: Ring<Bytes, MAX_DECODER_REPORTS>,
+    pub(super) mirror: MirrorNews,
     pub(super) abandoned: u64,
 }
 
@@ -52,14 +54,16 @@ impl Repairs {
         Self {
             policy,
             history: History::default(),
+            deferred: VecDeque::new(),
             missing: VecDeque::new(),
             paid: VecDeque::new(),
+            copies: VecDeque::new(),
             latest_frame: None,
-            keyframe: SeqNo::default(),
+            fresh_start: SeqNo::default(),
             useless_before: SeqNo::default(),
+            given_up_before: SeqNo::default(),
             reference_lost: false,
-            losses: Vec::new(),
-            decoder_reports: Ring::new(),
+            mirror: MirrorNews::default(),
             abandoned: 0,
         }
     }
@@ -80,8 +84,8 @@ impl Repairs {
         let frame = stored.packet.frame;
         if (self.latest_frame).is_none_or(|(latest, ..)| latest.id != frame.id) {
             self.latest_frame = Some((frame, seq));
-            if frame.kind == FrameKind::Key {
-                self.keyframe = seq;
+            if frame.kind != FrameKind::Delta {
+                self.fresh_start = seq;
             }
         }
         if let Some(pushed_out) = self.history.push(seq, stored) {
@@ -94,11 +98,11 @@ impl Repairs {
     }
 
     pub(super) fn opens_keyframe(&self, seq: SeqNo) -> bool {
-        seq == self.keyframe
+        seq == self.fresh_start
     }
 
-    fn is_in_keyframe(&mut self, seq: SeqNo) -> bool {
-        (self.history.get(seq)).is_some_and(|stored| stored.packet.frame.kind == FrameKind::Key)
+    fn is_in_fresh_start(&mut self, seq: SeqNo) -> bool {
+        (self.history.get(seq)).is_some_and(|stored| stored.packet.frame.kind != FrameKind::Delta)
     }
 
     pub(super) fn on_verdict(&mut self, verdict: Verdict, transport: &Transport, cx: &Context) {
@@ -108,14 +112,62 @@ impl Repairs {
                 (self.history.get(seq).into_iter()).for_each(|it| it.state = State::Settled)
             }
             _ if !self.acts_on_acks(transport, cx) => {}
-            Fate::Lost => self.on_missing(seq, id, cx),
+            Fate::Lost => self.defer(seq, id, cx),
             // A stranger may leave packets out of its reports, but then it sends NACKs.
             _ => {
-                if (cx.peer.is_some() && !self.policy.mirrors(cx)) || self.is_in_keyframe(seq) {
-                    self.on_missing(seq, id, cx);
+                if (cx.peer.is_some() && !self.policy.mirrors(cx)) || self.is_in_fresh_start(seq) {
+                    self.defer(seq, id, cx);
                 }
             }
         }
+    }
+
+    /// As [`Self::on_missing`], but [`Self::review`] decides whether to leave it to parity.
+    fn defer(&mut self, seq: SeqNo, id: PacketId, cx: &Context) {
+        match self.history.get(seq) {
+            Some(stored) if stored.state == State::Sent(id) && stored.resent.is_none() => {
+                stored.state = State::Deferred;
+                (self.deferred).insert(self.deferred.partition_point(|other| *other < seq), seq);
+            }
+            _ => self.on_missing(seq, id, cx),
+        }
+    }
+
+    /// Moves on the deferred packets that the parity under way is too little for. It serves the
+    /// oldest first, so the newest are resent.
+    pub(super) fn review(&mut self, now: Timestamp, protection: &Protection, cx: &Context) {
+        if self.deferred.is_empty() {
+            return;
+        }
+        let (mut deferred, mut kept) = (std::mem::take(&mut self.deferred), 0.0);
+        deferred.retain(|&seq| {
+            let Some(stored) = (self.history.get(seq)).filter(|it| it.state == State::Deferred)
+            else {
+                return false;
+            };
+            let waits = now - stored.first_sent < cx.repair_round() + LONGEST_DEFERRAL
+                && protection.cover_for(seq) >= kept + 1.0;
+            match waits {
+                true => kept += 1.0,
+                false => self.mark_missing(seq),
+            }
+            waits
+        });
+        self.deferred = deferred;
+    }
+
+    /// The peer has parity for these packets.
+    pub(super) fn on_covered(&mut self, packets: &[u16]) {
+        for &wire in packets {
+            let seq = self.history.unwrap(wire);
+            (self.history.get(seq).into_iter()).for_each(|it| it.state = State::Settled);
+        }
+    }
+
+    /// The packets for parity to cover now, with their numbers.
+    pub(super) fn unsettled(&self) -> Option<(Range<SeqNo>, impl Iterator<Item = &VideoPacket>)> {
+        let from = (self.fresh_start.max(self.useless_before)).max(self.given_up_before);
+        self.history.unsettled(from, vtrate_fec::MAX_WINDOW)
     }
 
     /// The sending `id` of a packet did not arrive.
@@ -155,11 +207,13 @@ impl Repairs {
     }
 
     /// Pays for the resends that the scheme allows and the budget covers, oldest first, and gives
-    /// up those that can no longer help. Returns the first that is left unpaid, and all of them.
+    /// up those that can no longer help. Further `copies` must leave `reserve` in the budget. Returns
+    /// the first packet that is left unpaid, and all of them.
     pub(super) fn pay(
         &mut self,
         now: Timestamp,
         planner: &mut Planner,
+        (copies, reserve): (impl Fn(TimeDelta) -> u32, DataSize),
         cx: &Context,
     ) -> Option<(DataSize, DataSize)> {
         let mut unpaid: Option<(DataSize, DataSize)> = None;
@@ -173,11 +227,16 @@ impl Repairs {
             let size = stored.packet.size;
             if !helps {
                 self.abandon(seq, cx);
-            } else if !planner.resends() && stored.packet.frame.kind != FrameKind::Key {
+            } else if !planner.resends() && stored.packet.frame.kind == FrameKind::Delta {
                 return true;
             } else if unpaid.is_none() && planner.try_repair(size) {
                 stored.state = State::Paid;
                 self.paid.push_back(seq);
+                for _ in 1..copies(now - stored.first_sent) {
+                    if planner.shortfall(size + reserve).is_zero() && planner.try_repair(size) {
+                        self.copies.push_back(seq);
+                    }
+                }
             } else {
                 unpaid.get_or_insert((size, DataSize::ZERO)).1 += size;
                 return true;
@@ -193,10 +252,10 @@ impl Repairs {
         else {
             return false;
         };
-        let limit = if seq < self.keyframe {
+        let limit = if seq < self.fresh_start {
             SHOWABLE_AGE
         } else if self.policy.mirrors(cx)
-            && stored.packet.frame.kind != FrameKind::Key
+            && stored.packet.frame.kind == FrameKind::Delta
             && seq < latest_from
         {
             self.policy.mirror_patience(cx)
@@ -209,24 +268,23 @@ impl Repairs {
 
     fn abandon(&mut self, seq: SeqNo, cx: &Context) {
         self.abandoned += 1;
+        self.given_up_before = self.given_up_before.max(seq + 1);
         let stored = self.history.get(seq);
         let concealed = self.policy.mirrors(cx) && stored.is_some();
-        self.reference_lost |= !concealed && seq >= self.keyframe.max(self.useless_before);
+        self.reference_lost |= !concealed && seq >= self.fresh_start.max(self.useless_before);
         let Some(stored) = stored else { return };
         stored.state = State::Settled;
-        if concealed && !stored.is_padding() && self.losses.len() < MAX_LOSSES {
-            let captured = stored.packet.frame.captured;
-            let units = stored.packet.payload.units();
-            (self.losses).extend(units.map(|index| LostUnit::new(captured, index)));
+        if concealed && !stored.is_padding() {
+            self.mirror.on_lost(&stored.packet);
         }
     }
 
     /// Leaves what is missing of delta frames to mirrored concealment.
-    fn leave_to_concealment(&mut self, cx: &Context) {
+    pub(super) fn leave_to_concealment(&mut self, cx: &Context) {
         let mut missing = std::mem::take(&mut self.missing);
         missing.retain(|&seq| match self.history.get(seq) {
             Some(stored) if stored.state == State::Missing => {
-                let essential = stored.packet.frame.kind == FrameKind::Key;
+                let essential = stored.packet.frame.kind != FrameKind::Delta;
                 if !essential {
                     self.abandon(seq, cx);
                 }
@@ -237,29 +295,7 @@ impl Repairs {
         self.missing = missing;
     }
 
-    pub(super) fn on_decoder_report(&mut self, report: Bytes, cx: &Context) {
-        if self.policy.mirrors(cx) {
-            self.decoder_reports.push(report);
-        }
-    }
-
-    /// What was left to mirrored concealment since the last call, and the far decoder's reports.
-    pub(super) fn take_for_encoder(
-        &mut self,
-        planner: &Planner,
-        cx: &Context,
-    ) -> (Vec<LostUnit>, Vec<Bytes>) {
-        if !self.policy.mirrors(cx) {
-            return Default::default();
-        }
-        if !planner.resends() {
-            self.leave_to_concealment(cx);
-        }
-        let reports = std::iter::from_fn(|| self.decoder_reports.pop()).collect();
-        (std::mem::take(&mut self.losses), reports)
-    }
-
-    /// Stops repairing the packets before `seq`: a keyframe will follow them.
+    /// Stops repairing the packets before `seq`: a fresh start will follow them.
     pub(super) fn write_off(&mut self, seq: SeqNo) {
         self.useless_before = seq;
     }
@@ -287,6 +323,21 @@ impl Repairs {
 
     pub(super) fn any_paid(&self) -> bool {
         !self.paid.is_empty()
+    }
+
+    pub(super) fn any_copies(&self) -> bool {
+        !self.copies.is_empty()
+    }
+
+    /// A further copy to send now, as `id`, of a resend that is under way.
+    pub(super) fn copy(&mut self, id: PacketId) -> Option<(SeqNo, &Stored)> {
+        let history = &mut self.history;
+        let mut waiting = std::iter::from_fn(|| self.copies.pop_front());
+        let seq = waiting
+            .find(|seq| (history.get(*seq)).is_some_and(|it| matches!(it.state, State::Sent(_))))?;
+        let stored = history.get(seq)?;
+        stored.state = State::Sent(id);
+        Some((seq, stored))
     }
 
     /// The packet to resend now, as `id`.

@@ -1,7 +1,10 @@
-//! The video's SSRCs, and how media, resends and padding travel on them.
+//! The video's SSRCs, and how media, resends, parity and padding travel on them.
+
+use std::ops::Range;
 
 use bytes::Bytes;
 use vtrate_control::PacketKind;
+use vtrate_fec::ParityWriter;
 use vtrate_units::{ClockRate, DataSize, PayloadType, SeqNo, Ssrc, Timestamp, bytes};
 
 use super::history::{State, Stored};
@@ -10,8 +13,9 @@ use super::repair::Repairs;
 use crate::config::VideoConfig;
 use crate::context::Context;
 use crate::event::Transmit;
+use crate::parity_tag::Tag;
 use crate::payload::Payload;
-use crate::rtp::MAX_PADDING;
+use crate::rtp::{MAX_PADDING, Reliance};
 use crate::send::stream::RtpStream;
 use crate::send::transport::{Draft, Numbers, Role, Transport, header_cost};
 
@@ -20,6 +24,9 @@ pub(crate) struct VideoStreams {
     payload_type: PayloadType,
     rtx: RtpStream,
     rtx_payload_type: Option<PayloadType>,
+    parity: RtpStream,
+    /// The latest parity payload. Kept for its allocation.
+    parity_payload: Vec<u8>,
 }
 
 impl VideoStreams {
@@ -29,13 +36,17 @@ impl VideoStreams {
             payload_type: config.payload_type.send,
             rtx: RtpStream::new(config.rtx_ssrc, ClockRate::VIDEO, random),
             rtx_payload_type: config.rtx.map(|types| types.send),
+            // Drawn aside, so that a seed gives the other streams the numbers that it always has.
+            parity: RtpStream::new(None, ClockRate::VIDEO, &mut random.clone().fork()),
+            parity_payload: Vec::new(),
         }
     }
 
     /// Those that the peer knows of.
     pub(crate) fn ssrcs(&self, now: Timestamp) -> Vec<Ssrc> {
-        let rtx = self.rtx.is_sending(now).then_some(self.rtx.ssrc);
-        [self.media.ssrc].into_iter().chain(rtx).collect()
+        let others = [&self.rtx, &self.parity].map(|it| it.is_sending(now).then_some(it.ssrc));
+        let others = others.into_iter().flatten();
+        [self.media.ssrc].into_iter().chain(others).collect()
     }
 
     /// Sends a packet for the first time, and leaves it with `repairs`.
@@ -87,6 +98,46 @@ impl VideoStreams {
         transport.send(now, draft, cx)
     }
 
+    /// Sends parity over the packets that the peer may still lack, and returns which those are. The
+    /// marker tells that no more follows at once.
+    pub(super) fn protect(
+        &mut self,
+        now: Timestamp,
+        marker: bool,
+        repairs: &Repairs,
+        transport: &mut Transport,
+        cx: &Context,
+    ) -> Option<(Transmit, Range<SeqNo>)> {
+        let (payload_type, frame) = cx.peer_parity().zip(repairs.latest_frame())?;
+        let (window, sources) = repairs.unsettled()?;
+        let key = self.parity.next_seq().wire() as u8;
+        let mut writer = ParityWriter::new(&mut self.parity_payload, window.start, key);
+        for VideoPacket {
+            frame,
+            payload,
+            marker,
+            ..
+        } in sources
+        {
+            let tag = Tag {
+                rtp_time: frame.rtp_time,
+                marker: *marker,
+                reliance: frame.reliance(),
+            };
+            writer.add(tag.to_wire(), &payload.parts()).ok()?;
+        }
+        let draft = Draft {
+            kind: PacketKind::Parity,
+            numbers: (self.parity).number(now, Role::Parity, self.parity_payload.len()),
+            payload_type,
+            rtp_time: frame.rtp_time,
+            marker,
+            reliance: Reliance::Any,
+            payload: [&[], &[], &self.parity_payload],
+        };
+        Some((transport.send(now, draft, cx), window))
+    }
+
     /// Sends padding with the timestamp of `frame`.
     pub(super) fn pad(
         &mut self,
@@ -114,13 +165,14 @@ impl VideoStreams {
             payload_type,
             rtp_time: frame.rtp_time,
             marker: false,
+            reliance: Reliance::Any,
             payload: [&[]; 3],
         };
         transport.send(now, draft, cx)
     }
 
     /// The payload type to resend on, if the peer is known to take RTX.
-    fn agreed_rtx(&self, cx: &Context) -> Option<PayloadType> {
+    pub(super) fn agreed_rtx(&self, cx: &Context) -> Option<PayloadType> {
         let announced = cx.peer.and_then(|peer| peer.rtx);
         (self.rtx_payload_type).filter(|own| cx.is_negotiated() || announced == Some(*own))
     }
@@ -139,6 +191,7 @@ impl VideoStreams {
             payload_type: self.payload_type,
             rtp_time: stored.packet.frame.rtp_time,
             marker: stored.packet.marker,
+            reliance: stored.packet.frame.reliance(),
             payload: [&[], header, body],
         }
     }

@@ -1,0 +1,37 @@
+//! A windowed minimum in constant memory.
+
+use vtrate_units::{TimeDelta, Timestamp};
+
+/// The least value of the current period and of the one before it.
+#[derive(Debug)]
+pub(crate) struct Least {
+    period: TimeDelta,
+    previous: Option<TimeDelta>,
+    /// With the time at which it began.
+    current: Option<(Timestamp, TimeDelta)>,
+}
+
+impl Least {
+    pub(crate) fn new(period: TimeDelta) -> Self {
+        Self {
+            period,
+            previous: None,
+            current: None,
+        }
+    }
+
+    pub(crate) fn add(&mut self, now: Timestamp, value: TimeDelta) {
+        let (since, least) = self.current.get_or_insert((now, value));
+        let age = now - *since;
+        if age >= self.period {
+            self.previous = Some(*least).filter(|_| age < self.period * 2.0);
+            (*since, *least) = (now, value);
+        }
+        *least = value.min(*least);
+    }
+
+    pub(crate) fn get(&self) -> Option<TimeDelta> {
+        let (_, least) = self.current?;
+        Some(self.previous.map_or(least, |previous| previous.min(least)))
+    }
+}

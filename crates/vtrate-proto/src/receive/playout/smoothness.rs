@@ -1,0 +1,56 @@
+//! How much delay a stream gives for playing evenly.
+
+use vtrate_control::Tradeoff;
+use vtrate_units::{Share, TimeDelta, millis, percent};
+
+#[derive(Clone, Copy, Debug)]
+pub(in crate::receive) struct Smoothness {
+    /// The share of frames that should be there when they are due.
+    pub(super) punctual: Share,
+    /// What is added to that margin.
+    pub(super) spare: TimeDelta,
+    /// Stalls that came this often in 8 s are expected again, and bridged down to `longest_stall`.
+    pub(super) recurring: usize,
+    pub(super) longest_stall: TimeDelta,
+    /// Frames that arrive up to this late are all shown, at double speed.
+    pub(in crate::receive) catch_up: TimeDelta,
+}
+
+impl Smoothness {
+    /// A late picture is hardly seen, but a gap in the sound is heard.
+    pub(super) const AUDIO: Self = Self {
+        punctual: Share::ONE,
+        spare: millis(10),
+        recurring: 3,
+        longest_stall: TimeDelta::ZERO,
+        catch_up: TimeDelta::ZERO,
+    };
+
+    /// `docs/repair.md` has what each setting does on recorded and on lossy links.
+    pub(super) fn video(tradeoff: Tradeoff) -> Self {
+        match tradeoff {
+            Tradeoff::Delay => Self {
+                punctual: percent(25.0),
+                spare: TimeDelta::ZERO,
+                recurring: 4,
+                longest_stall: TimeDelta::MAX,
+                catch_up: TimeDelta::ZERO,
+            },
+            Tradeoff::Quality => Self {
+                punctual: Share::ONE,
+                spare: millis(20),
+                recurring: 3,
+                longest_stall: millis(50),
+                catch_up: millis(300),
+            },
+            _ => Self {
+                punctual: percent(70.0),
+                spare: TimeDelta::ZERO,
+                recurring: 4,
+                // With a frame interval it stays under the 200 ms that count as a freeze.
+                longest_stall: millis(130),
+                catch_up: millis(130),
+            },
+        }
+    }
+}

@@ -1,0 +1,85 @@
+//! The peer's parity, and the packets that it brings back.
+
+use vtrate_fec::{Decoder, Error};
+use vtrate_units::{PayloadType, SeqNo, Ssrc, Timestamp};
+
+use super::media::{Media, inspect};
+use crate::context::Context;
+use crate::parity_tag::Tag;
+use crate::payload::PayloadFormat;
+use crate::receive::feedback::Feedback;
+use crate::receive::packet::{Incoming, Refusal};
+use crate::receive::source::Source;
+
+pub(crate) struct ParityReceiver {
+    /// `None` if this end takes none.
+    pub(crate) payload_type: Option<PayloadType>,
+    ssrc: Option<Ssrc>,
+    /// Present once the peer has said that it knows parity.
+    decoder: Option<Decoder>,
+}
+
+impl ParityReceiver {
+    pub(super) fn new(payload_type: Option<PayloadType>) -> Self {
+        Self {
+            payload_type,
+            ssrc: None,
+            decoder: None,
+        }
+    }
+
+    pub(super) fn on_media(&mut self, media: &Media, cx: &Context) {
+        if self.payload_type.and(cx.peer_parity()).is_some() {
+            let decoder = self.decoder.get_or_insert_default();
+            decoder.add_source(media.seq, media.tag.to_wire(), media.payload.clone());
+        }
+    }
+
+    pub(super) fn on_parity(
+        &mut self,
+        packet: &Incoming,
+        source: &Source,
+        feedback: &mut Feedback,
+    ) -> Result<(), Refusal> {
+        let decoder = self.decoder.as_mut().ok_or(Refusal::Stray)?;
+        // Parity that is too old or too new to use has still arrived.
+        if decoder.add_parity(source.highest(), packet.payload.clone()) == Err(Error::Malformed) {
+            return Err(Refusal::Malformed);
+        }
+        let ssrc = packet.header.ssrc;
+        if let Some(earlier) = self.ssrc.replace(ssrc).filter(|it| *it != ssrc) {
+            feedback.forget_stream(earlier);
+        }
+        Ok(())
+    }
+
+    /// Whether a missing packet will be rebuilt once the newer ones are there.
+    pub(super) fn covers(&self, seq: SeqNo) -> bool {
+        self.decoder.as_ref().is_some_and(|it| it.is_covered(seq))
+    }
+
+    /// The next rebuilt packet that `format` can read.
+    pub(super) fn poll(
+        &mut self,
+        now: Timestamp,
+        source: &Source,
+        format: &dyn PayloadFormat,
+    ) -> Option<Media> {
+        let decoder = self.decoder.as_mut()?;
+        std::iter::from_fn(|| decoder.poll()).find_map(|rebuilt| {
+            Some(Media {
+                at: now,
+                seq: rebuilt.seq,
+                tag: Tag::from_wire(rebuilt.tag, source.latest_time()),
+                info: inspect(&rebuilt.payload, format).ok()?,
+                payload: rebuilt.payload,
+            })
+        })
+    }
+
+    /// For a stream that begins anew.
+    pub(super) fn forget(&mut self, feedback: &mut Feedback) {
+        self.decoder = None;
+        (self.ssrc.take().into_iter()).for_each(|ssrc| feedback.forget_stream(ssrc));
+    }
+}

@@ -1,0 +1,109 @@
+//! The repair planner: how much parity to send, and how often to resend a packet.
+//!
+//! Both choices weigh rate against the delay that it saves, at one price. Concealment is not
+//! planned for: it takes what both have failed to bring in time.
+
+use vtrate_control::Tradeoff;
+use vtrate_units::{Share, TimeDelta, millis};
+
+use crate::send::transport::Loss;
+
+/// On a path this short a resend is hardly later than the next frame, and costs the least.
+const AFFORDABLE_RTT: TimeDelta = millis(38);
+/// The deadline of a repair: a wait this long is seen as a freeze, and counts double.
+const FREEZE: TimeDelta = millis(200);
+/// Parity that is on stays on until it costs this much more than resending.
+const HYSTERESIS: f64 = 1.25;
+/// The picture keeps at least a third of the packets.
+const MOST_PARITY: f64 = 2.0;
+const MOST_COPIES: u32 = 3;
+
+/// What is known of the path and the stream.
+#[derive(Clone, Copy, Debug)]
+pub(in crate::send::video) struct Situation {
+    pub(in crate::send::video) loss: Loss,
+    /// The round trip with empty queues, and the time from one attempt to send a packet to the next.
+    pub(in crate::send::video) least_rtt: TimeDelta,
+    pub(in crate::send::video) round: TimeDelta,
+    pub(in crate::send::video) interval: TimeDelta,
+    /// The packets of a usual frame.
+    pub(in crate::send::video) packets: f64,
+}
+
+/// The mean delay that is worth the whole rate: a tenth of the rate must save a tenth of it.
+#[derive(Clone, Copy, Debug)]
+pub(in crate::send::video) struct Price(TimeDelta);
+
+impl Price {
+    /// It is low because this delay comes as jerks. `docs/repair.md` has what each setting does.
+    pub(in crate::send::video) fn of(tradeoff: Tradeoff) -> Self {
+        Self(match tradeoff {
+            Tradeoff::Delay => millis(50),
+            Tradeoff::Quality => millis(300),
+            _ => millis(100),
+        })
+    }
+}
+
+impl Situation {
+    /// The parity packets to send for each source packet, given that `current` are sent now.
+    pub(super) fn parity(&self, price: Price, current: f64) -> f64 {
+        if self.loss.share == Share::ZERO || self.least_rtt <= AFFORDABLE_RTT {
+            return 0.0;
+        }
+        let (ratio, lateness) = self.best_parity(price);
+        let with_parity = ratio / (1.0 + ratio) + lateness / price.0;
+        let waits = self.lateness_of_resends() * (1.0 + self.round / FREEZE);
+        let with_resends = self.loss.share.get() + waits / price.0;
+        let loyalty = if current > 0.0 { HYSTERESIS } else { 1.0 };
+        match with_parity < with_resends * loyalty {
+            true => ratio,
+            false => 0.0,
+        }
+    }
+
+    /// The packets that the receiver lacks make a random walk: each frame's losses raise it, and its
+    /// parity lowers it by `surplus` more than that on average. A frame then waits for
+    /// `variance / (2 surplus²)` intervals, and the cube root minimizes that plus the rate.
+    fn best_parity(&self, price: Price) -> (f64, TimeDelta) {
+        let loss = self.loss.share.get().min(0.9);
+        let (mut ratio, mut lateness) = (0.0, TimeDelta::ZERO);
+        // Parity is lost too, so its amount depends on itself. Three rounds come within 2%.
+        for _ in 0..3 {
+            let all = self.packets * (1.0 + ratio);
+            let variance = self.variance(all);
+            let surplus = (variance * all * (self.interval / price.0)).cbrt();
+            ratio = ((loss + surplus / self.packets) / (1.0 - loss)).min(MOST_PARITY);
+            lateness = self.interval * (variance / (2.0 * surplus * surplus));
+        }
+        (ratio, lateness)
+    }
+
+    /// Of the number lost among `packets`, on a Gilbert channel.
+    pub(super) fn variance(&self, packets: f64) -> f64 {
+        let loss = self.loss.share.get();
+        let burstiness = (2.0 * self.loss.run * (1.0 - loss) - 1.0).max(1.0);
+        packets * loss * (1.0 - loss) * burstiness
+    }
+
+    /// How long the mean frame waits if losses are only resent. Each holds up the frames of a round or
+    /// more, and where these spells overlap only the longest counts.
+    fn lateness_of_resends(&self) -> TimeDelta {
+        let loss = self.loss.share.get().min(0.9);
+        let runs_per_round = self.packets * loss / self.loss.run * (self.round / self.interval);
+        let overlap = runs_per_round * (1.0 + loss) / (2.0 * (1.0 - loss));
+        self.round / (1.0 - loss) * overlap.ln_1p()
+    }
+
+    /// How often to send a packet that has held up the picture for `age`. Once another round would
+    /// make a freeze of that, copies are added while the chance that they save it is worth their rate.
+    pub(super) fn copies(&self, price: Price, age: TimeDelta) -> u32 {
+        if age + self.round <= FREEZE {
+            return 1;
+        }
+        let held_up = (age + self.round / 2.0) / self.interval;
+        let worth = held_up * self.packets * (self.round / price.0);
+        let saves = |copies: &u32| self.loss.share.get().powi(*copies as i32) * worth > 1.0;
+        (1..MOST_COPIES).take_while(saves).count() as u32 + 1
+    }
+}
