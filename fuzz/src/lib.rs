@@ -63,6 +63,7 @@ targets! {
     capture: 10_000,
     h264: 2_000,
     endpoint: 300,
+    fec: 2_000,
     payload: 20_000,
     rtcp: 20_000,
     scenario: 1_000,

@@ -50,7 +50,9 @@
 //!
 //! The coefficients form a Cauchy matrix. So any `r` parity packets over one window repair any `r`
 //! losses in it, if their keys differ modulo 128. Where windows differ, an equation now and then
-//! follows from the others by chance, and the repair takes one more packet.
+//! follows from the others by chance, and the repair has to wait for more. With windows of 30 to 45
+//! that slide by four, that happens to 0.1% of sets of three losses, and to 0.4% of sets of six to
+//! sixteen (`cargo bench -p vtrate-fec --bench sliding`).
 //!
 //! The code fills gaps and does not detect forgery: authenticate packets before they come here.
 

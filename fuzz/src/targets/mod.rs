@@ -3,6 +3,7 @@
 pub(crate) mod align;
 pub(crate) mod capture;
 pub(crate) mod endpoint;
+pub(crate) mod fec;
 pub(crate) mod h264;
 pub(crate) mod payload;
 pub(crate) mod rtcp;
