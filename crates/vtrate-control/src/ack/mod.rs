@@ -64,8 +64,10 @@ const FADE: TimeDelta = millis(30);
 /// Once it is this overdue, plus `GIVE_UP_JITTERS` times the jitter, captures are skipped.
 const GIVE_UP: TimeDelta = millis(90);
 const GIVE_UP_JITTERS: f64 = 8.0;
-/// A keep-alive probe then asks this often whether the link is back.
-const KEEP_ALIVE: TimeDelta = millis(200);
+/// A keep-alive probe then asks whether the link is back. The wait for the next one adds to the
+/// freeze, so it is this share of the silence so far, within these bounds.
+const KEEP_ALIVE_SHARE: f64 = 0.04;
+const KEEP_ALIVE: (TimeDelta, TimeDelta) = (millis(40), millis(200));
 /// What is left of the rate while a standing queue is tested.
 const DIP: f64 = 0.5;
 /// A link that passes bursts at this share of their pacing has shown no bottleneck.
@@ -232,7 +234,7 @@ impl Ack {
         if overdue > GIVE_UP + self.link.jitter() * GIVE_UP_JITTERS {
             decision.capture = Capture::Skip;
             if now >= self.next_keep_alive {
-                self.next_keep_alive = now + KEEP_ALIVE;
+                self.next_keep_alive = now + (overdue * KEEP_ALIVE_SHARE).clamp(KEEP_ALIVE.0, KEEP_ALIVE.1);
                 decision.probe = Some(Probe::new(0, self.pacing, bytes(1), 1));
             }
         }

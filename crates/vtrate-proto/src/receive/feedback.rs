@@ -21,6 +21,8 @@ const SHARE: f64 = 0.04;
 const MOST_CREDIT: DataSize = bytes(600);
 /// A packet that neither ends a frame nor shows a loss is reported after this long.
 const USUAL_WAIT: TimeDelta = millis(25);
+/// After this long with nothing to report, the sender is waiting to hear that the link is back.
+const SILENCE: TimeDelta = millis(250);
 /// Each report covers the frames before it too, so the oldest can go.
 const MAX_DECODER_REPORTS: usize = 8;
 /// A packet that parity covers is named in this many reports, as an arrival is.
@@ -93,7 +95,8 @@ impl Feedback {
             _ => return,
         }
         self.credit = (self.credit + size * SHARE).min(MOST_CREDIT.max(self.last_size * 2.0));
-        self.add_news(now, urgency);
+        let ends_silence = self.last_sent.is_some_and(|last| now - last > SILENCE);
+        self.add_news(now, if ends_silence { Urgency::Prompt } else { urgency });
     }
 
     fn choose_format(&mut self, header: &Header, cx: &Context) {

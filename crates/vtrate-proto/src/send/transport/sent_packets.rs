@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use vtrate_control::{Fate, PacketId, PacketKind, PacketResult, SentPacket};
 use vtrate_rtcp::{Fate as Reported, PacketReport, SeqSpace};
-use vtrate_units::{DataSize, SeqNo, Ssrc, TimeDelta, Timestamp, secs};
+use vtrate_units::{DataSize, SeqNo, Ssrc, TimeDelta, Timestamp, millis, secs};
 
 use super::draft::{Numbers, Role};
 use super::link_loss::{LinkLoss, Passage};
@@ -17,6 +17,8 @@ const MAX_PACKETS: usize = 1 << 15;
 const MAX_AGE: TimeDelta = secs(10);
 /// A lost one is kept this long, in case it was only late.
 const LOST_AGE: TimeDelta = secs(2);
+/// No reordering lets a packet pass one that left this much earlier.
+const NEVER_OVERTAKES: TimeDelta = millis(300);
 /// A relay may pass only the payload types that SDP named. This many parity packets show that.
 const BLOCKED: u64 = 64;
 
@@ -231,6 +233,7 @@ impl SentPackets {
         let allowance = self.reordering.allowance(rtt);
         let end = (newest.0.saturating_sub(self.first) as usize).max(self.settled);
         let mut passed_at = latest_arrival;
+        let newest_sent = self.entries.get(end).map(|entry| entry.sent.at);
         for entry in self.entries.range_mut(self.settled..end).rev() {
             if let State::Arrived(Some(at)) = entry.state {
                 passed_at = passed_at.min(at);
@@ -241,7 +244,8 @@ impl SentPackets {
             // The time that the peer has already seen it trail counts towards the allowance.
             let seen = now - (latest_arrival - passed_at).min(allowance);
             let (since, _) = *entry.overtaken.get_or_insert((seen, passed_at));
-            if now < since + allowance {
+            let is_recent = newest_sent.is_none_or(|it| it - entry.sent.at < NEVER_OVERTAKES);
+            if now < since + allowance && is_recent {
                 let due = self.loss_due.get_or_insert(since + allowance);
                 *due = (since + allowance).min(*due);
                 continue;

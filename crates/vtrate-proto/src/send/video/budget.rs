@@ -85,8 +85,9 @@ impl Budget {
             error_rate: Share::ZERO,
             residual: Share::ZERO,
             prediction: match wanted.kind {
-                FrameKind::Key | FrameKind::Recovery => Prediction::Intra,
-                FrameKind::Delta => Prediction::Inter,
+                FrameKind::Key => Prediction::Intra,
+                // A frozen picture is waiting for it, so it gets no second interval.
+                FrameKind::Recovery | FrameKind::Delta => Prediction::Inter,
             },
             recovery: Recovery::Resend,
         };
@@ -100,7 +101,7 @@ impl Budget {
             }
             // A mirroring peer that expects no repairs has moved on, unless word reaches it at once.
             let awaited = self.planner.resends() || cx.repair_round() < wanted.interval;
-            if repairs.policy.repair == Repair::Adaptive && awaited {
+            if repairs.policy.repair == Repair::Adaptive && awaited && wanted.kind == FrameKind::Delta {
                 capture.residual = self.residual;
             }
         }

@@ -393,18 +393,37 @@ impl VideoSender {
             self.protection.on_passed(newest);
         }
         self.repairs.review(now, &self.protection, cx);
+        if self.recovery_is_quicker(now, transport, cx) {
+            self.start_afresh(cx);
+        }
         // Feedback cannot tell apart the copies of a packet on the media SSRC.
         let copies = |age| (self.streams.agreed_rtx(cx)).map_or(1, |_| self.protection.copies(age));
         let too_dear = (self.budget).pay_for(now, &mut self.repairs, copies, transport, cx);
         // With no acknowledgements, it is for the receiver to ask for the keyframe.
         if (self.repairs.take_reference_lost() || too_dear) && self.repairs.follows_acks(transport)
         {
-            if !self.queue.holds_fresh_start() {
-                self.drop_waiting(DropCause::MissingReference, cx);
-                self.keyframes.on_broken();
-            }
-            self.repairs.write_off(self.streams.media.next_seq());
+            self.start_afresh(cx);
         }
+    }
+
+    /// Whether a recovery frame would cost less than the resends, and show a newer picture.
+    fn recovery_is_quicker(&mut self, now: Timestamp, transport: &Transport, cx: &Context) -> bool {
+        self.repairs.any_missing()
+            && self.repairs.follows_acks(transport)
+            && self.keyframes.can_decode(FrameKind::Recovery)
+            && {
+                let frame = transport.video_rate(now) * self.cadence.interval();
+                self.repairs.is_far_behind(now, frame, cx)
+            }
+    }
+
+    /// Gives up what is missing, for a keyframe or a recovery frame.
+    fn start_afresh(&mut self, cx: &mut Context) {
+        if !self.queue.holds_fresh_start() {
+            self.drop_waiting(DropCause::MissingReference, cx);
+            self.keyframes.on_broken();
+        }
+        self.repairs.write_off(self.streams.media.next_seq());
     }
 
     pub(crate) fn repair_due(&self) -> Option<Timestamp> {

@@ -22,6 +22,8 @@ use crate::send::transport::{Transport, Verdict};
 const SHOWABLE_AGE: TimeDelta = millis(200);
 /// One packet out of three is no residual error rate of 33%.
 const LEAST_SAMPLE: usize = 16;
+/// Packets that are found missing this much later than usual were lost to an outage.
+const OUTAGE: TimeDelta = millis(300);
 /// A resend is put off for parity by at most this long, about four frames.
 const LONGEST_DEFERRAL: TimeDelta = millis(150);
 
@@ -204,6 +206,18 @@ impl Repairs {
 
     pub(super) fn any_missing(&self) -> bool {
         !self.missing.is_empty()
+    }
+
+    /// Whether more than `size` is missing, and has been for so long that it was an outage.
+    pub(super) fn is_far_behind(&mut self, now: Timestamp, size: DataSize, cx: &Context) -> bool {
+        let (mut missing, mut oldest) = (DataSize::ZERO, now);
+        let from = self.fresh_start.max(self.useless_before);
+        for &seq in self.missing.iter().filter(|seq| **seq >= from) {
+            if let Some(stored) = self.history.get(seq).filter(|it| it.state == State::Missing) {
+                (missing, oldest) = (missing + stored.packet.size, oldest.min(stored.first_sent));
+            }
+        }
+        missing > size && now - oldest > cx.repair_round() + OUTAGE
     }
 
     /// Pays for the resends that the scheme allows and the budget covers, oldest first, and gives
