@@ -10,8 +10,8 @@ use std::net::UdpSocket;
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
-use vtrate_proto::{Config, EncodedFrame, Endpoint, FrameKind, RateLimits};
-use vtrate_units::{Bitrate, FrameRate, TimeDelta, Timestamp, kbps, mbps, millis};
+use vtrate_proto::{Config, EncodedFrame, Endpoint, FrameKind, PacketKind, Parity, RateLimits};
+use vtrate_units::{Bitrate, FrameRate, Share, TimeDelta, Timestamp, kbps, mbps, millis, percent};
 
 const DELAY: TimeDelta = millis(50);
 /// Each figure is the best of this many short turns, so that other work on the machine drops out.
@@ -22,8 +22,9 @@ struct Call {
     /// The sender, then the viewer; and what is on its way to each.
     ends: [Endpoint; 2],
     links: [VecDeque<(Timestamp, Bytes)>; 2],
-    /// One packet in this many is lost.
-    lose_one_in: u64,
+    loss: Share,
+    random: fastrand::Rng,
+    /// The RTP packets sent, but for parity: its cost counts towards the packets that it protects.
     packets: u64,
     frames: u64,
     /// A keyframe and a delta frame to take prefixes of.
@@ -31,8 +32,9 @@ struct Call {
 }
 
 impl Call {
-    fn new(rate: Bitrate, lose_one_in: u64) -> Self {
+    fn new(rate: Bitrate, loss: Share, parity: Parity) -> Self {
         let mut config = Config::default();
+        config.parity = parity;
         config.limits = RateLimits::new(kbps(150.0), rate, rate).unwrap();
         let frame = |header| {
             [&[0, 0, 0, 1, header], &[0x88; 100_000][..]]
@@ -42,7 +44,8 @@ impl Call {
         Self {
             ends: [1, 2].map(|seed| Endpoint::new(config.clone(), seed, Timestamp::ZERO).unwrap()),
             links: Default::default(),
-            lose_one_in,
+            loss,
+            random: fastrand::Rng::with_seed(1),
             packets: 0,
             frames: 0,
             stock: [frame(0x65), frame(0x41)],
@@ -86,8 +89,8 @@ impl Call {
     fn drain(&mut self, end: usize, now: Timestamp) -> Timestamp {
         while let Some(transmit) = self.ends[end].poll_transmit(now) {
             let is_rtp = !transmit.kind.is_rtcp();
-            self.packets += u64::from(is_rtp);
-            if !(is_rtp && self.packets.is_multiple_of(self.lose_one_in)) {
+            self.packets += u64::from(is_rtp && transmit.kind != PacketKind::Parity);
+            if !(is_rtp && self.random.f64() < self.loss.get()) {
                 self.links[1 - end].push_back((now + DELAY, transmit.data));
             }
         }
@@ -130,13 +133,15 @@ fn main() -> std::io::Result<()> {
         "| Call | µs per packet | Of a loopback datagram's {socket:.1} µs | Allocations per packet |"
     );
     println!("| --- | --- | --- | --- |");
-    for (name, rate, lose_one_in) in [
-        ("1M", mbps(1.0), u64::MAX),
-        ("2.5M", mbps(2.5), u64::MAX),
-        ("2.5M, 5% loss", mbps(2.5), 20),
-        ("10M", mbps(10.0), u64::MAX),
+    for (name, rate, loss, parity) in [
+        ("1M", mbps(1.0), 0.0, Parity::Adaptive),
+        ("2.5M", mbps(2.5), 0.0, Parity::Adaptive),
+        ("2.5M, 5% loss, resends only", mbps(2.5), 5.0, Parity::Off),
+        ("2.5M, 5% loss, parity", mbps(2.5), 5.0, Parity::Adaptive),
+        ("10M", mbps(10.0), 0.0, Parity::Adaptive),
+        ("10M, 5% loss, parity", mbps(10.0), 5.0, Parity::Adaptive),
     ] {
-        let mut call = Call::new(rate, lose_one_in);
+        let mut call = Call::new(rate, percent(loss), parity);
         call.turn();
         let (time, mut packets) = (best(|| call.turn()), 0.0);
         let allocations = allocation_counter::measure(|| packets = call.turn()).count_total;
@@ -145,6 +150,8 @@ fn main() -> std::io::Result<()> {
             shown > call.frames * 9 / 10,
             "only {shown} frames were shown"
         );
+        let rebuilt = call.ends[1].stats().received.rebuilt;
+        assert_eq!(rebuilt > 0, loss > 0.0 && parity != Parity::Off);
         let allocations = allocations as f64 / packets;
         println!(
             "| {name} | {time:.2} | {:.2} | {allocations:.1} |",

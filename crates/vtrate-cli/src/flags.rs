@@ -43,7 +43,7 @@ pub(crate) struct CallFlags {
     /// Keep adaptive repair from using parity
     #[arg(long)]
     pub(crate) no_fec: bool,
-    /// The H.264 codec
+    /// The H.264 codec [default: builtin]
     #[arg(long)]
     pub(crate) codec: Option<CodecName>,
     /// Keep the built-in codec from mirroring the receiver's concealment

@@ -98,12 +98,11 @@ impl From<PictureError> for CodecError {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Codec {
-    /// Cisco's OpenH264. The picture freezes while a packet stays lost. It is the default, but
-    /// without the feature `openh264` it only gives an error.
-    #[cfg_attr(feature = "openh264", default)]
+    /// Cisco's OpenH264. The picture freezes while a packet stays lost. Without the feature `openh264`
+    /// it only gives an error.
     OpenH264,
     /// vtrate's own, which mirrors concealment with a peer that does too.
-    #[cfg_attr(not(feature = "openh264"), default)]
+    #[default]
     Builtin,
     /// vtrate's own, with concealment in the decoder alone.
     BuiltinUnmirrored,

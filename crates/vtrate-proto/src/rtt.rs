@@ -7,6 +7,8 @@ use vtrate_units::{TimeDelta, millis};
 const GUESS: TimeDelta = millis(100);
 /// More delay than this over the base is a queue, and a loss in it is congestion.
 const CONGESTED: TimeDelta = millis(80);
+/// A little over a frame interval, with empty queues.
+const SHORT: TimeDelta = millis(38);
 /// Reordering is allowed a tenth of the round trip, up to this.
 const MOST_REORDERING: TimeDelta = millis(10);
 
@@ -40,9 +42,9 @@ impl Rtt {
         self.smoothed.unwrap_or(GUESS)
     }
 
-    /// With empty queues.
-    pub(crate) fn least(&self) -> TimeDelta {
-        self.base.get().unwrap_or(GUESS)
+    /// Whether a resend comes hardly later than the next frame, and so is the cheapest repair.
+    pub(crate) fn is_short(&self) -> bool {
+        self.base.get().is_some_and(|least| least <= SHORT)
     }
 
     /// A time that few round trips exceed.

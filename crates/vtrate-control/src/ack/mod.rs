@@ -234,7 +234,8 @@ impl Ack {
         if overdue > GIVE_UP + self.link.jitter() * GIVE_UP_JITTERS {
             decision.capture = Capture::Skip;
             if now >= self.next_keep_alive {
-                self.next_keep_alive = now + (overdue * KEEP_ALIVE_SHARE).clamp(KEEP_ALIVE.0, KEEP_ALIVE.1);
+                self.next_keep_alive =
+                    now + (overdue * KEEP_ALIVE_SHARE).clamp(KEEP_ALIVE.0, KEEP_ALIVE.1);
                 decision.probe = Some(Probe::new(0, self.pacing, bytes(1), 1));
             }
         }

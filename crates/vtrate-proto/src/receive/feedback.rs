@@ -96,7 +96,14 @@ impl Feedback {
         }
         self.credit = (self.credit + size * SHARE).min(MOST_CREDIT.max(self.last_size * 2.0));
         let ends_silence = self.last_sent.is_some_and(|last| now - last > SILENCE);
-        self.add_news(now, if ends_silence { Urgency::Prompt } else { urgency });
+        self.add_news(
+            now,
+            if ends_silence {
+                Urgency::Prompt
+            } else {
+                urgency
+            },
+        );
     }
 
     fn choose_format(&mut self, header: &Header, cx: &Context) {

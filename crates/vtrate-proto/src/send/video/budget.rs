@@ -95,13 +95,17 @@ impl Budget {
             capture.error_rate = transport.error_rate();
             // Where parity is agreed, light loss is repaired and concealment is the last resort.
             let is_light = self.thresholds.scheme(capture.error_rate) == Scheme::SourceOnly;
-            let repairs_all = protection.sends_parity() || (is_light && protection.is_agreed(cx));
+            let repairs_all =
+                protection.sends_parity() || (is_light && repairs.policy.has_parity(cx));
             if repairs.policy.mirrors(cx) && !repairs_all {
                 capture.recovery = Recovery::Mirrored;
             }
             // A mirroring peer that expects no repairs has moved on, unless word reaches it at once.
             let awaited = self.planner.resends() || cx.repair_round() < wanted.interval;
-            if repairs.policy.repair == Repair::Adaptive && awaited && wanted.kind == FrameKind::Delta {
+            if repairs.policy.repair == Repair::Adaptive
+                && awaited
+                && wanted.kind == FrameKind::Delta
+            {
                 capture.residual = self.residual;
             }
         }

@@ -213,7 +213,11 @@ impl Repairs {
         let (mut missing, mut oldest) = (DataSize::ZERO, now);
         let from = self.fresh_start.max(self.useless_before);
         for &seq in self.missing.iter().filter(|seq| **seq >= from) {
-            if let Some(stored) = self.history.get(seq).filter(|it| it.state == State::Missing) {
+            if let Some(stored) = self
+                .history
+                .get(seq)
+                .filter(|it| it.state == State::Missing)
+            {
                 (missing, oldest) = (missing + stored.packet.size, oldest.min(stored.first_sent));
             }
         }

@@ -9,8 +9,9 @@ use vtrate_control::PacketId;
 use vtrate_units::{DataSize, SeqNo, Share, TimeDelta, millis};
 
 use self::plan::{Price, Situation};
-use crate::config::{Config, Parity};
+use crate::config::Config;
 use crate::context::Context;
+use crate::repair_policy::RepairPolicy;
 use crate::send::transport::{Loss, Transport};
 
 /// From a packet's loss until a report about it leaves: the next packet must show the gap, and
@@ -23,7 +24,7 @@ const MAX_FLYING: usize = 256;
 
 #[derive(Debug)]
 pub(super) struct Protection {
-    allowed: Parity,
+    policy: RepairPolicy,
     price: Price,
     situation: Situation,
     /// Parity packets for each source packet.
@@ -41,11 +42,10 @@ pub(super) struct Protection {
 impl Protection {
     pub(super) fn new(config: &Config) -> Self {
         Self {
-            allowed: config.parity,
+            policy: RepairPolicy::new(config),
             price: Price::of(config.tradeoff),
             situation: Situation {
                 loss: Loss::NONE,
-                least_rtt: TimeDelta::ZERO,
                 round: DETECTION,
                 interval: config.video.frame_rate.interval(),
                 packets: 2.0,
@@ -59,11 +59,6 @@ impl Protection {
         }
     }
 
-    /// Whether both ends allow parity.
-    pub(super) fn is_agreed(&self, cx: &Context) -> bool {
-        self.allowed != Parity::Off && cx.peer_parity().is_some()
-    }
-
     /// Plans for the next frame. `transport` is `None` unless its acknowledgements drive the repair.
     pub(super) fn plan(
         &mut self,
@@ -73,13 +68,12 @@ impl Protection {
     ) {
         self.situation = Situation {
             loss: transport.map_or(Loss::NONE, Transport::link_loss),
-            least_rtt: cx.rtt.least(),
             round: cx.rtt.or_guess() + cx.feedback_interval.unwrap_or(DETECTION),
             interval,
             packets: self.situation.packets,
         };
         let carried = transport.is_some_and(Transport::carries_parity);
-        self.ratio = match carried && self.is_agreed(cx) {
+        self.ratio = match carried && self.policy.has_parity(cx) && !cx.rtt.is_short() {
             true => self.situation.parity(self.price, self.ratio),
             false => 0.0,
         };

@@ -8,8 +8,6 @@ use vtrate_units::{Share, TimeDelta, millis};
 
 use crate::send::transport::Loss;
 
-/// On a path this short a resend is hardly later than the next frame, and costs the least.
-const AFFORDABLE_RTT: TimeDelta = millis(38);
 /// The deadline of a repair: a wait this long is seen as a freeze, and counts double.
 const FREEZE: TimeDelta = millis(200);
 /// Parity that is on stays on until it costs this much more than resending.
@@ -22,8 +20,7 @@ const MOST_COPIES: u32 = 3;
 #[derive(Clone, Copy, Debug)]
 pub(in crate::send::video) struct Situation {
     pub(in crate::send::video) loss: Loss,
-    /// The round trip with empty queues, and the time from one attempt to send a packet to the next.
-    pub(in crate::send::video) least_rtt: TimeDelta,
+    /// From one attempt to send a packet to the next.
     pub(in crate::send::video) round: TimeDelta,
     pub(in crate::send::video) interval: TimeDelta,
     /// The packets of a usual frame.
@@ -48,7 +45,7 @@ impl Price {
 impl Situation {
     /// The parity packets to send for each source packet, given that `current` are sent now.
     pub(super) fn parity(&self, price: Price, current: f64) -> f64 {
-        if self.loss.share == Share::ZERO || self.least_rtt <= AFFORDABLE_RTT {
+        if self.loss.share == Share::ZERO {
             return 0.0;
         }
         let (ratio, lateness) = self.best_parity(price);
