@@ -72,8 +72,8 @@ impl Monitor {
         self.step(|sequencer, framing| sequencer.push(packet, &mut |next| framing.push(next)))
     }
 
-    /// Takes a packet from a retransmission stream, under its original sequence number. It mends
-    /// its frame if it is in time, and still counts as lost on the way.
+    /// Takes a packet from a retransmission stream or one rebuilt from parity, under its original
+    /// sequence number. It mends its frame if it is in time, and still counts as lost on the way.
     pub fn push_repair(&mut self, packet: Packet) -> &[Event] {
         self.step(|sequencer, framing| sequencer.repair(packet, &mut |next| framing.push(next)))
     }
@@ -83,6 +83,13 @@ impl Monitor {
     pub fn awaited(&self, timestamp: u32) -> Option<u16> {
         self.sequencer
             .gap_for(timestamp, self.framing.latest.as_ref())
+    }
+
+    /// The oldest packet that is still awaited, if `parity` was sent after it. All but its number is
+    /// a guess from its neighbours.
+    #[cfg(feature = "capture")]
+    pub(crate) fn awaited_before(&self, parity: &Packet) -> Option<Packet> {
+        (self.sequencer).gap_before(parity, self.framing.latest.as_ref())
     }
 
     /// Gives up on open gaps, and returns the remaining frames and the last interval.

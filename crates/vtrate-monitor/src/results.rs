@@ -69,7 +69,7 @@ pub struct Summary {
     pub packets: u64,
     /// Sequence numbers that never arrived on the stream itself.
     pub lost: u64,
-    /// Lost packets that a retransmission stream made good in time.
+    /// Lost packets that a retransmission stream or parity made good in time.
     pub repaired: u64,
     /// Packets that arrived more than once.
     pub duplicates: u64,

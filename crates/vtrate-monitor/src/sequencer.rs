@@ -14,6 +14,8 @@ const MAX_MISORDER: i64 = 100;
 const MAX_AGE: TimeDelta = secs(5);
 /// Packets that may wait behind gaps. Past this, the oldest gap is given up early.
 const MAX_WAITING: usize = 2048;
+/// How far a repair may be ahead of the stream: a whole window of parity.
+const MAX_LEAD: i64 = 128;
 /// Sequence numbers whose arrival is remembered: a power of two above `MAX_DROPOUT`.
 const REMEMBERED: i64 = 4096;
 
@@ -86,15 +88,21 @@ impl Sequencer {
         }
     }
 
-    /// Fills a gap that is still open with a packet from a retransmission stream.
+    /// Fills a gap that is still open with a packet that was resent or rebuilt. Parity follows its
+    /// frame at once, so the repair may come before any later packet has shown the gap.
     pub(crate) fn repair(&mut self, packet: Packet, out: &mut impl FnMut(Ordered)) {
         self.release(Some(packet.arrival), out);
         let Some((highest, _)) = self.newest else {
             return;
         };
         let number = highest.nearest(packet.sequence);
-        let open = self.next.unwrap_or(self.start.0)..highest;
+        let open = self.next.unwrap_or(self.start.0)..=highest + MAX_LEAD;
         if open.contains(&number) && self.enqueue(number, packet) {
+            if number > highest {
+                self.counts.lost += (number - highest) as u64;
+                (0..number - highest).for_each(|back| self.mark(number - back, false));
+                self.newest = Some((number, packet));
+            }
             self.counts.repaired += 1;
             self.release(Some(packet.arrival), out);
         }
@@ -116,6 +124,26 @@ impl Sequencer {
             }
         }
         None
+    }
+
+    /// A stand-in for the first missing packet, unless its frame is later than that of `parity`.
+    #[cfg(feature = "capture")]
+    pub(crate) fn gap_before(&self, parity: &Packet, released: Option<&Packet>) -> Option<Packet> {
+        let packets = || (released.into_iter()).chain(self.waiting.iter().map(|(_, it)| it));
+        let (before, after) = (packets().zip(packets().skip(1)))
+            .find(|(before, after)| before.sequence.wrapping_add(1) != after.sequence)?;
+        let sequence = before.sequence.wrapping_add(1);
+        let timestamp = match () {
+            () if !before.marker => before.timestamp,
+            () if parity.ticks_after(after) < 0 => parity.timestamp,
+            () => after.timestamp,
+        };
+        let ends_gap = sequence.wrapping_add(1) == after.sequence;
+        let size = before.payload.max(after.payload);
+        (parity.ticks_after(before) >= i64::from(before.marker)).then(|| {
+            Packet::new(sequence, timestamp, size, parity.arrival)
+                .with_marker(ends_gap && timestamp != after.timestamp)
+        })
     }
 
     pub(crate) fn finish(&mut self, out: &mut impl FnMut(Ordered)) {

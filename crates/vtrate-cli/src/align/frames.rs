@@ -12,7 +12,7 @@ use bytes::Bytes;
 use vtrate_align::StreamFrame;
 use vtrate_monitor::Event;
 use vtrate_monitor::capture::{
-    Analyzer, Datagram, Format, Options, Reader, Rtp, Stream, StreamId, StreamKind,
+    Analyzer, Datagram, Format, Options, Reader, Rebuilder, Rtp, Stream, StreamId, StreamKind,
 };
 use vtrate_proto::VideoCodec;
 use vtrate_proto::payload::{self, PayloadFormat};
@@ -104,6 +104,8 @@ impl Source {
             source: self,
             format: payload::built_in(VideoCodec::H264),
             waiting: VecDeque::new(),
+            rebuilder: (self.repairs.iter().any(|it| it.kind == StreamKind::Parity))
+                .then(Rebuilder::default),
             preamble: self.parameter_sets.clone(),
             ready: VecDeque::new(),
         };
@@ -184,6 +186,8 @@ struct Store<'a> {
     source: &'a Source,
     format: Box<dyn PayloadFormat>,
     waiting: VecDeque<Waiting>,
+    /// Present if the stream has parity.
+    rebuilder: Option<Rebuilder>,
     /// What goes before the first frame.
     preamble: Vec<u8>,
     ready: VecDeque<StreamFrame>,
@@ -195,6 +199,17 @@ struct Waiting {
     payload: Bytes,
 }
 
+fn hold(waiting: &mut VecDeque<Waiting>, rtp: &Rtp<'_>) {
+    if waiting.len() == MAX_WAITING {
+        waiting.pop_front();
+    }
+    waiting.push_back(Waiting {
+        timestamp: rtp.packet.timestamp,
+        sequence: rtp.packet.sequence,
+        payload: Bytes::copy_from_slice(rtp.payload),
+    });
+}
+
 impl Store<'_> {
     fn keep(&mut self, datagram: &Datagram<'_>) -> Option<()> {
         let (stream, rtp) = (&self.source.stream, Rtp::parse(datagram)?);
@@ -202,21 +217,20 @@ impl Store<'_> {
             (it.ssrc, it.source, it.destination)
         };
         let is_of = |it: &Stream| key(it) == (rtp.ssrc, datagram.source, datagram.destination);
-        let rtp = match () {
-            () if stream.format != Some(Format::H264) || stream.truncated => return None,
-            () if is_of(stream) && rtp.payload_type == stream.payload_type => rtp,
-            () if self.source.repairs.iter().any(is_of) => rtp.original()?,
-            () => return None,
+        let repair = self.source.repairs.iter().find(|it| is_of(it));
+        let mut hold = |rtp: &Rtp<'_>| hold(&mut self.waiting, rtp);
+        let rtp = match repair.map(|it| it.kind) {
+            _ if stream.format != Some(Format::H264) || stream.truncated => return None,
+            None if is_of(stream) && rtp.payload_type == stream.payload_type => rtp,
+            Some(StreamKind::Parity) => {
+                self.rebuilder.as_mut()?.push_parity(&rtp, hold);
+                return Some(());
+            }
+            Some(_) => rtp.original()?,
+            None => return None,
         };
-        if self.waiting.len() == MAX_WAITING {
-            self.waiting.pop_front();
-        }
-        let payload = Bytes::copy_from_slice(rtp.payload);
-        self.waiting.push_back(Waiting {
-            timestamp: rtp.packet.timestamp,
-            sequence: rtp.packet.sequence,
-            payload,
-        });
+        hold(&rtp);
+        self.rebuilder.as_mut()?.push(&rtp, hold);
         Some(())
     }
 

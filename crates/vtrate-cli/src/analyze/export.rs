@@ -226,6 +226,7 @@ fn stream_fields(stream: &Stream, report: &Report) -> impl Iterator<Item = (&'st
         ("packets", json!(summary.packets)),
         ("lost", json!(summary.lost)),
         ("repaired", json!(summary.repaired)),
+        ("repairs_estimated", json!(stream.repairs_estimated)),
         ("duplicates", json!(summary.duplicates)),
         ("reordered", json!(summary.reordered)),
         ("late", json!(summary.late)),

@@ -96,8 +96,12 @@ pub(super) fn video_facts(stream: &Stream) -> impl Iterator<Item = [String; 2]> 
         Some(format) => format!("clear {format}"),
         None => "encrypted, not captured or of an unknown format".into(),
     };
+    let repaired = match stream.repairs_estimated {
+        true => "repaired (an estimate: the parity cannot be read)",
+        false => "repaired",
+    };
     let oddities = [
-        (it.repaired, "repaired by RTX"),
+        (it.repaired, repaired),
         (it.reordered, "out of order"),
         (it.late, "too late"),
         (it.duplicates, "duplicated"),

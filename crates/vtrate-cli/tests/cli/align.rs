@@ -255,3 +255,15 @@ fn the_report_has_a_timeline_and_pictures_and_keeps_a_name_as_text() {
     assert!(html.contains("<svg") && html.contains("data:image/png;base64,iVBOR"));
     assert!(html.contains("&lt;script&gt;.y4m") && !html.contains("<script"));
 }
+
+#[test]
+fn packets_that_parity_rebuilt_leave_no_damage() {
+    let folder = tempfile::tempdir().unwrap();
+    let line = "sim random-loss --duration 5s --video pattern --pcap a.pcap --out a.y4m";
+    let call = json(&mut vtrate(&folder, line));
+    let count = |name: &str| call["packets"][name].as_u64().unwrap();
+    assert!(count("parity") > 0 && count("lost") > 2 * count("retransmitted"));
+    let pictures = &json(&mut vtrate(&folder, "align a.pcap a.y4m"))["summary"]["pictures"];
+    assert_eq!(pictures["matched"], pictures["all"]);
+    assert_eq!(pictures["visibly_damaged"], 0);
+}

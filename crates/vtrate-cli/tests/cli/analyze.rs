@@ -5,7 +5,7 @@ use std::path::Path;
 
 use serde_json::{Value, json};
 use vtrate_lab::capture::{Format, Header, Udp};
-use vtrate_units::millis;
+use vtrate_units::{assert_within, millis};
 
 use crate::support::{fails, json, succeeds, vtrate};
 
@@ -175,4 +175,32 @@ fn a_name_stays_text_in_the_report_and_out_of_the_csv() {
             .flat_map(|row| row.split(','))
             .all(|cell| cell.parse::<f64>().is_ok())
     );
+}
+
+#[test]
+fn a_simulated_calls_parity_is_named_and_mends_its_losses() {
+    let folder = tempfile::tempdir().unwrap();
+    let call = json(&mut vtrate(
+        &folder,
+        "sim random-loss --duration 20s --pcap a.pcap",
+    ));
+    let found = json(&mut vtrate(&folder, "analyze a.pcap"));
+    let of_kind = |kind: &str| {
+        let streams = found["streams"].as_array().unwrap().iter();
+        let streams: Vec<_> = streams.filter(|it| it["kind"] == kind).collect();
+        assert_eq!(streams.len(), 1, "{kind}");
+        streams[0]
+    };
+    let (video, parity) = (of_kind("video"), of_kind("parity"));
+    let number = |value: &Value| value.as_f64().unwrap();
+    assert_eq!(parity["repairs_ssrc"], video["ssrc"]);
+    assert_within!(
+        number(&parity["packets"]) / number(&call["packets"]["parity"]),
+        0.9..1.0
+    );
+    assert_within!(
+        number(&video["repaired"]) / number(&video["lost"]),
+        0.95..=1.0
+    );
+    assert_eq!(video["repairs_estimated"], false);
 }

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::net::{IpAddr, SocketAddr};
 
-use vtrate_units::{ClockRate, Ssrc, Timestamp};
+use vtrate_units::{ClockRate, Ssrc, TimeDelta, Timestamp, secs};
 
 use super::track::Track;
 use super::{Datagram, Feedback, Report, Rtp, Sdp, Stream, StreamId, StreamKind, feedback};
@@ -15,6 +15,10 @@ const MAX_CANDIDATES: usize = 4096;
 const PROBATION: usize = 12;
 /// The latest streams between two hosts that a retransmission or feedback is checked against.
 const MAX_NEIGHBOURS: usize = 32;
+/// Streams whose payloads are kept at one time, to decode their parity: about 1 MB each.
+const MAX_REBUILDERS: usize = 64;
+/// A stream that has been silent for this long gives up its place among them.
+const ENDED_AFTER: TimeDelta = secs(10);
 
 /// How the video streams of a capture are rated.
 #[derive(Clone, Debug, Default)]
@@ -52,6 +56,7 @@ pub struct Analyzer {
     by_hosts: HashMap<(IpAddr, IpAddr), Vec<StreamId>>,
     by_ssrc: HashMap<Ssrc, Vec<StreamId>>,
     candidates: [HashMap<Key, Box<Track>>; 2],
+    rebuilding: Vec<StreamId>,
     overflowed: bool,
 }
 
@@ -82,6 +87,9 @@ impl Analyzer {
         } else if is_sip(datagram.data) {
             self.signalled.add(&String::from_utf8_lossy(datagram.data));
         } else {
+            if feedback::announces_parity(datagram) {
+                self.expect_parity(datagram);
+            }
             feedback::messages(datagram, |about, message| {
                 self.count(datagram, about, message)
             });
@@ -103,7 +111,11 @@ impl Analyzer {
 
     fn push_rtp(&mut self, key: &Key, rtp: &Rtp<'_>, on_event: &mut impl FnMut(StreamId, &Event)) {
         let known = self.by_key.get(key).copied();
-        let may_repeat = known.is_none_or(|id| self.tracks[id.0].may_be(StreamKind::Rtx));
+        let may_be = |kind| known.is_none_or(|id| self.tracks[id.0].may_be(kind));
+        let protected = may_be(StreamKind::Parity)
+            .then(|| self.protected_stream(key, rtp))
+            .flatten();
+        let may_repeat = may_be(StreamKind::Rtx);
         let original = may_repeat.then(|| self.repeated_stream(key, rtp)).flatten();
         let track = match known {
             Some(id) => &mut self.tracks[id.0],
@@ -114,6 +126,8 @@ impl Analyzer {
             known.into_iter().for_each(|id| on_event(id, event))
         });
         original.into_iter().for_each(|id| track.note_repeat(id));
+        protected.into_iter().for_each(|id| track.note_parity(id));
+        let protects = track.stream.repairs.filter(|_| track.mostly_parity());
         let (repairs, due) = (original.filter(|_| track.mostly_repeats()), track.is_due());
         match known {
             Some(id) if due => self.settle(id, on_event),
@@ -122,9 +136,53 @@ impl Analyzer {
             None if track.sampled() >= PROBATION => drop(self.candidates[0].remove(key)),
             None => {}
         }
-        if let Some(id) = repairs {
+        if let Some(id) = protects {
+            if self.tracks[id.0].can_read(rtp) {
+                self.keep_payloads(id, rtp.packet.arrival);
+            }
+            self.tracks[id.0].push_parity(rtp, &mut |event| on_event(id, event));
+        } else if let Some(id) = repairs {
             self.tracks[id.0].push_repair(rtp, &mut |event| on_event(id, event));
         }
+    }
+
+    /// The first parity covers packets that came before it, so keeping starts at the announcement.
+    fn expect_parity(&mut self, announcement: &Datagram<'_>) {
+        let (one, other) = (announcement.source, announcement.destination);
+        let videos: Vec<_> = (self
+            .neighbours(one, other)
+            .chain(self.neighbours(other, one)))
+        .filter(|id| self.tracks[id.0].rebuilder.is_none() && self.tracks[id.0].looks_like_video())
+        .collect();
+        (videos.into_iter()).for_each(|id| self.keep_payloads(id, announcement.arrival));
+    }
+
+    fn keep_payloads(&mut self, id: StreamId, now: Timestamp) {
+        let has_ended = |track: &Track| now - track.last_heard() > ENDED_AFTER;
+        let track = &self.tracks[id.0];
+        if track.rebuilder.is_some() || track.stream.truncated || has_ended(track) {
+            return;
+        }
+        self.rebuilding.retain(|id| {
+            let track = &mut self.tracks[id.0];
+            if has_ended(track) {
+                track.rebuilder = None;
+            }
+            track.rebuilder.is_some()
+        });
+        if self.rebuilding.len() < MAX_REBUILDERS {
+            self.rebuilding.push(id);
+            self.tracks[id.0].rebuilder = Some(Box::default());
+        }
+    }
+
+    fn protected_stream(&self, key: &Key, rtp: &Rtp<'_>) -> Option<StreamId> {
+        self.neighbours(key.source, key.destination).find(|id| {
+            let track = &self.tracks[id.0];
+            track.stream.ssrc != key.ssrc
+                && !track.seems_to_repair()
+                && track.is_protected_by(key, rtp)
+        })
     }
 
     fn neighbours(
@@ -145,7 +203,7 @@ impl Analyzer {
             let track = &self.tracks[id.0];
             let itself =
                 (track.stream.ssrc, track.stream.destination) == (key.ssrc, key.destination);
-            !itself && !track.mostly_repeats() && track.is_repeated_by(key, rtp)
+            !itself && !track.seems_to_repair() && track.is_repeated_by(key, rtp)
         };
         let has_media = !rtp.packet.payload.is_zero();
         has_media.then(|| self.neighbours(key.source, key.destination).find(repeated))?

@@ -33,6 +33,15 @@ pub(super) fn messages(datagram: &Datagram<'_>, mut visit: impl FnMut(Option<Ssr
     }
 }
 
+/// Whether a vtrate end says in the clear that it takes parity: in byte 4 of its announcement.
+pub(super) fn announces_parity(datagram: &Datagram<'_>) -> bool {
+    parts(datagram.data).any(|part| {
+        part.starts_with(&[0x80, 204])
+            && part.get(8..12) == Some(b"VTRT")
+            && part.get(16).is_some_and(|byte| byte & 0x80 != 0)
+    })
+}
+
 fn stated_length(packet: &[u8]) -> Option<usize> {
     match *packet {
         [0x80..=0xbf, 192..=223, high, low, ..] => {

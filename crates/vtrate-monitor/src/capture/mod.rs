@@ -17,6 +17,7 @@ mod analyzer;
 mod classify;
 mod feedback;
 mod link;
+mod parity;
 mod payload;
 mod reader;
 mod report;
@@ -27,6 +28,7 @@ mod track;
 
 pub use analyzer::{Analyzer, Options};
 pub use link::Datagram;
+pub use parity::Rebuilder;
 pub use payload::Format;
 pub use reader::{CaptureError, Reader};
 pub use report::{Feedback, Report, Stream, StreamId, StreamKind};

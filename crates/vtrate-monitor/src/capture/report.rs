@@ -40,8 +40,10 @@ pub struct Stream {
     pub kind: StreamKind,
     /// The video format, if the payload is clear.
     pub format: Option<Format>,
-    /// The video stream whose packets this one repeats.
+    /// The video stream whose packets this one repeats, or protects with parity.
     pub repairs: Option<StreamId>,
+    /// Whether parity that could not be read was credited with repairs, by an estimate.
+    pub repairs_estimated: bool,
     /// When its first packet was captured.
     pub start: Timestamp,
     /// Whether the capture holds only the start of some packets.
@@ -66,8 +68,10 @@ pub enum StreamKind {
     Rtx,
     /// Nothing but padding, as sent to probe a link.
     Padding,
-    /// Something else, such as FEC or data.
+    /// Something else, such as other FEC or data.
     Other,
+    /// The parity that vtrate ends send each other.
+    Parity,
 }
 
 impl fmt::Display for StreamKind {
@@ -76,6 +80,7 @@ impl fmt::Display for StreamKind {
             Self::Video => "video",
             Self::Audio => "audio",
             Self::Rtx => "rtx",
+            Self::Parity => "parity",
             Self::Padding => "padding",
             Self::Other => "other",
         })

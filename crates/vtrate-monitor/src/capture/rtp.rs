@@ -8,6 +8,8 @@ use crate::Packet;
 const FIXED_HEADER: usize = 12;
 /// The most that padding alone can take: 255 bytes, and SRTP's longest authentication tag.
 const MAX_PADDING: usize = 255 + 16;
+/// The whole header extension of a packet in one of vtrate's recovery frames.
+const RECOVERY_MARK: [u8; 8] = [0xbe, 0xde, 0, 1, 0xe0, 1, 0, 0];
 
 /// An RTP packet in a capture.
 #[derive(Clone, Copy, Debug)]
@@ -21,6 +23,7 @@ pub struct Rtp<'a> {
     pub packet: Packet,
     /// As much of the payload as was captured, without padding.
     pub payload: &'a [u8],
+    pub(super) recovery: bool,
 }
 
 impl<'a> Rtp<'a> {
@@ -62,7 +65,13 @@ impl<'a> Rtp<'a> {
             packet: Packet::new(sequence, timestamp, bytes(size), datagram.arrival)
                 .with_marker(marker),
             payload: &payload[..size.min(payload.len())],
+            recovery: data.get(FIXED_HEADER..header) == Some(&RECOVERY_MARK),
         })
+    }
+
+    /// Whether all of the payload was captured.
+    pub(super) fn is_whole(&self) -> bool {
+        self.payload.len() >= self.packet.payload.bytes()
     }
 
     /// The packet that this one repeats, if it is read as a retransmission (RFC 4588, section 4).

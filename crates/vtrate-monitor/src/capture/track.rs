@@ -2,10 +2,12 @@
 
 use std::collections::VecDeque;
 
-use vtrate_units::PayloadType;
+use vtrate_fec::MAX_WINDOW;
+use vtrate_units::{PayloadType, Timestamp};
 
 use super::analyzer::{Key, Options};
 use super::classify::{Shape, by_payload_type};
+use super::parity::{self, Rebuilder, Sizes};
 use super::payload::Readings;
 use super::sdp::Hint;
 use super::{Feedback, Format, Rtp, Stream, StreamId, StreamKind};
@@ -29,10 +31,12 @@ struct Digest {
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Role {
     Own(PayloadType),
-    /// From a retransmission stream, with its original number.
+    /// From a retransmission stream or rebuilt from parity, with its original number.
     Repair,
     /// The same, with the number encrypted.
     BlindRepair,
+    /// Parity that cannot be read.
+    BlindParity,
 }
 
 #[derive(Debug)]
@@ -51,6 +55,14 @@ pub(super) struct Track {
     /// Media packets, and how many of them repeat those of the stream that this one repairs.
     pub(super) media: usize,
     repeats: usize,
+    /// How many of them look like parity for that stream.
+    parities: usize,
+    sizes: Sizes,
+    pub(super) rebuilder: Option<Box<Rebuilder>>,
+    /// Whether it has had parity in the clear, so that its retransmissions are clear too.
+    is_clear: bool,
+    /// Unreadable parity, held until the next packet shows what was lost before it.
+    blind_parity: Vec<Packet>,
 }
 
 impl Track {
@@ -64,6 +76,7 @@ impl Track {
                 kind: StreamKind::Other,
                 format: None,
                 repairs: None,
+                repairs_estimated: false,
                 start: first.packet.arrival,
                 truncated: false,
                 config: crate::Config::default(),
@@ -75,6 +88,11 @@ impl Track {
             recent: VecDeque::new(),
             media: 0,
             repeats: 0,
+            parities: 0,
+            sizes: Sizes::default(),
+            rebuilder: None,
+            is_clear: false,
+            blind_parity: Vec::new(),
         }
     }
 
@@ -114,13 +132,47 @@ impl Track {
             .iter()
             .filter(|it| matches!(it.role, Role::Own(_)) && !it.packet.payload.is_zero());
         let shape = || Shape::of(&media.map(|it| it.packet).collect::<Vec<_>>());
-        let seems_so = || !self.mostly_repeats() && shape().kind() == StreamKind::Video;
+        let seems_so = || !self.seems_to_repair() && shape().kind() == StreamKind::Video;
         self.may_be(StreamKind::Video) && (self.sample().is_empty() || seems_so())
     }
 
     /// Whether nearly all its media repeats another stream's.
     pub(super) fn mostly_repeats(&self) -> bool {
         self.repeats > 0 && self.repeats * 5 >= self.media * 4
+    }
+
+    /// Whether most of it looks like parity. A lost packet can hide what a parity's size came from.
+    pub(super) fn mostly_parity(&self) -> bool {
+        match self.phase {
+            Phase::Sampling(_) => self.parities * 2 > self.media,
+            Phase::Rating(_) => self.stream.kind == StreamKind::Parity,
+        }
+    }
+
+    pub(super) fn seems_to_repair(&self) -> bool {
+        self.mostly_repeats() || self.mostly_parity()
+    }
+
+    pub(super) fn last_heard(&self) -> Timestamp {
+        self.latest.arrival
+    }
+
+    pub(super) fn note_parity(&mut self, of: StreamId) {
+        self.parities += 1;
+        self.stream.repairs = Some(of);
+    }
+
+    /// Whether `rtp`, from the stream `key`, looks like parity over this stream's latest packets.
+    pub(super) fn is_protected_by(&self, key: &Key, rtp: &Rtp<'_>) -> bool {
+        parity::may_follow(rtp, &self.latest)
+            && (self.stream.source, self.stream.destination) == (key.source, key.destination)
+            && rtp.payload_type != self.stream.payload_type
+            && self.may_be(StreamKind::Video)
+            && (self.can_read(rtp) || self.sizes.explain(rtp.packet.payload))
+    }
+
+    pub(super) fn can_read(&self, parity: &Rtp<'_>) -> bool {
+        parity::is_readable(parity, &self.latest)
     }
 
     pub(super) fn note_repeat(&mut self, of: StreamId) {
@@ -149,13 +201,15 @@ impl Track {
     }
 
     fn original<'a>(&self, rtp: &Rtp<'a>) -> Option<Rtp<'a>> {
+        let lead = if self.is_clear { MAX_WINDOW as u16 } else { 0 };
+        let newest = self.latest.sequence.wrapping_add(lead);
         rtp.original()
-            .filter(|it| self.latest.sequence.wrapping_sub(it.packet.sequence) < RECENT_PACKETS)
+            .filter(|it| newest.wrapping_sub(it.packet.sequence) < RECENT_PACKETS + lead)
     }
 
     pub(super) fn push(&mut self, rtp: &Rtp<'_>, on_event: &mut impl FnMut(&Event)) {
         let mut packet = rtp.packet;
-        self.stream.truncated |= rtp.payload.len() < packet.payload.bytes();
+        self.stream.truncated |= !rtp.is_whole();
         // ULPFEC shares the stream, under a payload type of its own and its frame's timestamp.
         let foreign = rtp.payload_type != self.stream.payload_type;
         if foreign && self.media > 0 && packet.timestamp == self.latest.timestamp {
@@ -164,6 +218,7 @@ impl Track {
         if !packet.payload.is_zero() {
             self.media += 1;
             self.remember(&packet);
+            self.sizes.push(packet.payload);
         }
         let readings = Readings::new(rtp, Some(&self.latest), self.formats());
         self.latest = packet;
@@ -176,13 +231,58 @@ impl Track {
             },
             on_event,
         );
+        self.rebuild(|rebuilder, out| rebuilder.push(rtp, out), on_event);
+        while let Some(parity) = self.blind_parity.pop() {
+            self.take_blind_parity(parity, on_event);
+        }
+    }
+
+    pub(super) fn push_parity(&mut self, rtp: &Rtp<'_>, on_event: &mut impl FnMut(&Event)) {
+        let readable = self.can_read(rtp) && rtp.is_whole() && !self.stream.truncated;
+        if self.rebuilder.is_some() && (readable || self.is_clear) {
+            self.is_clear = true;
+            self.rebuild(|rebuilder, out| rebuilder.push_parity(rtp, out), on_event);
+        } else if self.blind_parity.len() < MAX_WINDOW {
+            // Taken from the back, so the oldest goes there.
+            self.blind_parity.insert(0, rtp.packet);
+        }
+    }
+
+    fn take_blind_parity(&mut self, packet: Packet, on_event: &mut impl FnMut(&Event)) {
+        let digest = Digest {
+            packet,
+            readings: Readings::default(),
+            role: Role::BlindParity,
+        };
+        self.take(digest, on_event);
+    }
+
+    /// Lets `feed` give the rebuilder a packet, and takes those that come back as repairs.
+    fn rebuild(
+        &mut self,
+        feed: impl FnOnce(&mut Rebuilder, &mut dyn FnMut(&Rtp<'_>)),
+        on_event: &mut impl FnMut(&Event),
+    ) {
+        if let Some(mut rebuilder) = self.rebuilder.take() {
+            feed(&mut rebuilder, &mut |rtp| {
+                self.take_repair(rtp, Role::Repair, on_event)
+            });
+            self.rebuilder = Some(rebuilder);
+        }
     }
 
     pub(super) fn push_repair(&mut self, rtp: &Rtp<'_>, on_event: &mut impl FnMut(&Event)) {
         let (rtp, role) = self
             .original(rtp)
             .map_or((*rtp, Role::BlindRepair), |it| (it, Role::Repair));
-        let (packet, readings) = (rtp.packet, Readings::new(&rtp, None, self.formats()));
+        self.take_repair(&rtp, role, on_event);
+        if role == Role::Repair {
+            self.rebuild(|rebuilder, out| rebuilder.push(&rtp, out), on_event);
+        }
+    }
+
+    fn take_repair(&mut self, rtp: &Rtp<'_>, role: Role, on_event: &mut impl FnMut(&Event)) {
+        let (packet, readings) = (rtp.packet, Readings::new(rtp, None, self.formats()));
         if !self.is_due() {
             self.take(
                 Digest {
@@ -237,6 +337,13 @@ impl Track {
                 Some(sequence) => monitor.push_repair(Packet { sequence, ..packet }),
                 None => &[],
             },
+            Role::BlindParity => match monitor.awaited_before(&packet) {
+                Some(guess) => {
+                    self.stream.repairs_estimated = true;
+                    monitor.push_repair(guess)
+                }
+                None => &[],
+            },
         };
         if self.stream.kind == StreamKind::Video {
             events.iter().for_each(on_event);
@@ -285,7 +392,9 @@ impl Track {
 
     fn describe(&mut self, shape: &Shape, format: Option<Format>, hint: Hint, options: &Options) {
         let (fixed_kind, fixed_clock) = by_payload_type(self.stream.payload_type).unzip();
+        // SDP never names parity, so a hint for its payload type is about another stream.
         let kind = (fixed_kind
+            .or(self.mostly_parity().then_some(StreamKind::Parity))
             .or(hint.kind)
             .or(format.and(Some(StreamKind::Video))))
         .or(self.mostly_repeats().then_some(StreamKind::Rtx))
@@ -293,12 +402,15 @@ impl Track {
         let stream = &mut self.stream;
         stream.kind = kind;
         stream.format = format.filter(|_| kind == StreamKind::Video);
-        stream.repairs = stream.repairs.filter(|_| kind == StreamKind::Rtx);
+        stream.repairs = stream
+            .repairs
+            .filter(|_| matches!(kind, StreamKind::Rtx | StreamKind::Parity));
         stream.config.clock_rate =
             (hint.clock_rate.or(fixed_clock)).unwrap_or_else(|| shape.clock_rate(kind));
         if kind != StreamKind::Video {
             stream.config.intra = IntraRule::Payload;
             self.recent = VecDeque::new();
+            self.rebuilder = None;
             return;
         }
         let best = if format.is_some() {

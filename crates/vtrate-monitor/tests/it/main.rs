@@ -5,6 +5,7 @@ mod files;
 mod frames;
 mod hidden;
 mod intra;
+mod parity;
 mod public;
 mod quality;
 mod random;
