@@ -127,6 +127,8 @@ fn no_fec_turns_parity_off_and_is_named_in_the_result() {
     let [usual, off] = ["", "--no-fec"].map(run);
     assert_eq!([&usual["no_fec"], &off["no_fec"]], [false, true]);
     assert_eq!(off["packets"]["parity"], 0);
+    let count = |name: &str| usual["packets"][name].as_f64().unwrap();
+    assert_within!(count("parity") / count("sent"), 0.02..0.4);
 }
 
 #[test]
