@@ -2,7 +2,9 @@
 
 mod channel;
 mod keys;
+mod lossy;
 mod offers;
+mod parity;
 mod paused;
 mod support;
 mod udp;
