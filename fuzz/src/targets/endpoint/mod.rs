@@ -4,6 +4,8 @@
 //! that plays whole is one that was sent, none plays without its reference unless losses are
 //! concealed, and video flows again once the link is clean.
 
+mod forge;
+
 use std::collections::VecDeque;
 use std::sync::LazyLock;
 
@@ -12,20 +14,30 @@ use vtrate::units::{Ssrc, TimeDelta, Timestamp, kbps, millis};
 use vtrate::*;
 use vtrate_rtcp::parse;
 
+use self::forge::{altered, marked_as_recovery, nearly_parity, own_message};
 use super::rtcp::{one_of_each, written};
 use crate::Outcome;
 use crate::input::Input;
 
 const MAX_STEPS: usize = 400;
-/// Of the kinds of step, the last four tamper with packets.
-const ALL_KINDS: u8 = 20;
-const HONEST_KINDS: u8 = 16;
+/// Of the kinds of step, the last seven tamper with packets.
+const ALL_KINDS: u8 = 25;
+const HONEST_KINDS: u8 = 18;
 const LARGEST_FRAME: usize = 1 << 17;
 const FRAME_INTERVAL: TimeDelta = millis(33);
+/// The lossy link moves in ticks, and takes 44 ms each way.
+const TICKS_PER_FRAME: usize = 6;
+const DELAY_TICKS: usize = 8;
+/// The NAL header by which a recovery frame is told from other predicted ones.
+const RECOVERY_HEADER: u8 = 0x61;
 /// More datagrams or wake-ups than this in one step are a loop.
 const ENDLESS: usize = 50_000;
 
 pub(crate) fn check(input: &[u8]) -> Outcome {
+    Outcome::accepted_if(play(input).ends.iter().any(|end| end.played > 0))
+}
+
+fn play(input: &[u8]) -> Call {
     let mut input = Input(input);
     let (kinds, heals) = input.pick(&[
         (ALL_KINDS, false),
@@ -48,7 +60,7 @@ pub(crate) fn check(input: &[u8]) -> Outcome {
     if heals {
         call.heal();
     }
-    Outcome::accepted_if(call.ends.iter().any(|end| end.played > 0))
+    call
 }
 
 fn config(input: &mut Input<'_>) -> Config {
@@ -100,6 +112,15 @@ struct End {
     /// The numbers of the next frame to send, and of the one that would follow the last one played.
     next_to_send: u8,
     next_to_play: Option<u8>,
+    /// Whether its codecs keep long-term references.
+    keeps_references: bool,
+    /// The capture time and number of each such frame that it sent.
+    long_term: Vec<(Timestamp, u8)>,
+    /// The frames since the last keyframe that it could decode: a bit for each number modulo 128.
+    decoded: u128,
+    latest_parity: Option<Bytes>,
+    /// The sequence number and timestamp of the latest video packet that was sent to it.
+    heard: (u16, u32),
 }
 
 impl End {
@@ -118,7 +139,42 @@ impl End {
             played: 0,
             next_to_send: 0,
             next_to_play: None,
+            keeps_references: false,
+            long_term: Vec::new(),
+            decoded: 0,
+            latest_parity: None,
+            heard: (0, 0),
         }
+    }
+
+    /// Checks a whole frame that nobody tampered with, and tells whether a decoder could use it.
+    fn decode(&mut self, played: &VideoFrame, on_loss: LossHandling) -> bool {
+        let [header, _, number, base] = *played.data[4..].first_chunk().expect("a whole frame");
+        let kind = if header == RECOVERY_HEADER {
+            FrameKind::Recovery
+        } else {
+            played.kind
+        };
+        assert!(
+            played.data == frame(kind, number, base, played.data.len()),
+            "a frame was put together wrongly"
+        );
+        let follows = self.next_to_play.replace(number.wrapping_add(1)) == Some(number);
+        let has_base = self.decoded & bit(base) != 0;
+        let (may_play, decodes) = match kind {
+            FrameKind::Key => (true, true),
+            FrameKind::Recovery => (has_base, has_base),
+            _ => (follows, follows && has_base),
+        };
+        assert!(
+            may_play || on_loss != LossHandling::Freeze,
+            "a frame plays without its reference"
+        );
+        if kind == FrameKind::Key {
+            self.decoded = 0;
+        }
+        self.decoded = self.decoded & !bit(number) | (u128::from(decodes) * bit(number));
+        decodes
     }
 }
 
@@ -186,12 +242,32 @@ impl Call {
                     ..End::new(&self.config, end.ssrc.0 / 4 + 2, now)
                 };
             }
-            16 | 17 => {
+            16 => self.run_lossy(input),
+            17 => [end, other]
+                .into_iter()
+                .for_each(|end| end.keeps_references = !input.byte().is_multiple_of(4)),
+            18 | 19 => {
                 if let Some(datagram) = end.in_flight.front_mut() {
                     *datagram = altered(datagram.to_vec(), input);
                 }
             }
-            18 => {
+            20 => {
+                if let Some(parity) = &end.latest_parity {
+                    other
+                        .endpoint
+                        .handle_datagram(now, nearly_parity(parity, input));
+                }
+            }
+            21 => {
+                let message = own_message(end, input);
+                other.endpoint.handle_datagram(now, message.into());
+            }
+            22 => {
+                if let Some(datagram) = end.in_flight.front_mut() {
+                    *datagram = marked_as_recovery(datagram);
+                }
+            }
+            23 => {
                 let packets = one_of_each(end.ssrc, other.ssrc);
                 let datagram = written(packets.get(usize::from(input.byte()) % packets.len()));
                 other
@@ -221,6 +297,31 @@ impl Call {
         }
     }
 
+    /// The same over a link with delay, that loses packets by chance: there parity pays.
+    fn run_lossy(&mut self, input: &mut Input<'_>) {
+        let frames = input.pick(&[4, 15, 90]);
+        let loss = input.pick(&[0.05, 0.2, 0.5, 1.0]);
+        let mut random = fastrand::Rng::with_seed(input.byte().into());
+        // How many packets each end sent in each of the latest ticks.
+        let mut on_path = [(); 2].map(|()| VecDeque::from([0; DELAY_TICKS]));
+        for tick in 0..frames * TICKS_PER_FRAME {
+            if tick % TICKS_PER_FRAME == 0 {
+                (0..2).for_each(|side| self.capture(side, None));
+            }
+            for (side, on_path) in on_path.iter_mut().enumerate() {
+                let earlier: usize = on_path.iter().sum();
+                on_path.push_back(self.ends[side].in_flight.len() - earlier);
+                for _ in 0..on_path.pop_front().unwrap_or(0) {
+                    match random.f64() < loss {
+                        true => drop(self.ends[side].in_flight.pop_front()),
+                        false => self.deliver(side, 1),
+                    }
+                }
+            }
+            self.wait(FRAME_INTERVAL / TICKS_PER_FRAME as f64);
+        }
+    }
+
     fn heal(&mut self) {
         for End { endpoint, .. } in &mut self.ends {
             endpoint.set_direction(self.now, MediaKind::Video, Direction::SendRecv);
@@ -245,16 +346,37 @@ impl Call {
         let End {
             endpoint,
             next_to_send,
+            keeps_references,
+            long_term,
             ..
         } = &mut self.ends[side];
         if let Some(budget) = endpoint.frame_budget(self.now) {
+            let base = match budget.kind {
+                FrameKind::Recovery => {
+                    let kept = long_term
+                        .iter()
+                        .find(|(at, _)| Some(*at) == budget.confirmed);
+                    kept.expect("recovery is from a long-term frame").1
+                }
+                _ => next_to_send.wrapping_sub(1),
+            };
             let data = frame(
                 budget.kind,
                 *next_to_send,
+                base,
                 size.unwrap_or(budget.size.bytes()),
             );
-            let sent =
-                endpoint.send_video(self.now, EncodedFrame::new(data, budget.kind, self.now));
+            let mut encoded = EncodedFrame::new(data, budget.kind, self.now);
+            // A frame is confirmed by its capture time, so no two of them may share one.
+            let is_new = long_term.last().is_none_or(|(at, _)| *at < self.now);
+            if *keeps_references
+                && is_new
+                && (budget.kind == FrameKind::Key || *next_to_send % 8 == 0)
+            {
+                encoded.retention = Retention::LongTerm;
+                long_term.push((self.now, *next_to_send));
+            }
+            let sent = endpoint.send_video(self.now, encoded);
             *next_to_send = next_to_send.wrapping_add(sent.is_ok().into());
             assert!(
                 matches!(sent, Ok(_) | Err(SendError::OutOfOrder(_))),
@@ -291,7 +413,7 @@ impl Call {
     }
 
     fn drain(&mut self, side: usize) {
-        let end = &mut self.ends[side];
+        let [end, other] = self.ends.get_disjoint_mut([side, 1 - side]).unwrap();
         for (count, transmit) in
             std::iter::from_fn(|| end.endpoint.poll_transmit(self.now)).enumerate()
         {
@@ -303,25 +425,24 @@ impl Call {
                 !transmit.kind.is_rtcp() || parse(&transmit.data).all(|part| part.is_ok()),
                 "{transmit:?}"
             );
+            if let (PacketKind::Media, MediaKind::Video, &[_, _, a, b, c, d, e, f, ..]) =
+                (transmit.kind, transmit.media, &transmit.data[..])
+            {
+                other.heard = (u16::from_be_bytes([a, b]), u32::from_be_bytes([c, d, e, f]));
+            }
+            if transmit.kind == PacketKind::Parity {
+                end.latest_parity = Some(transmit.data.clone());
+            }
             end.in_flight.push_back(transmit.data);
         }
         while let Some(event) = end.endpoint.poll_event() {
             match event {
                 Event::Video(played) if played.integrity == Integrity::Whole => {
                     end.played += 1;
-                    if !self.tampered {
-                        let number = played.data.get(6).copied().unwrap_or(0);
-                        assert!(
-                            played.data == frame(played.kind, number, played.data.len()),
-                            "a frame was put together wrongly"
-                        );
-                        let follows =
-                            end.next_to_play.replace(number.wrapping_add(1)) == Some(number);
-                        let conceals = self.config.video.on_loss != LossHandling::Freeze;
-                        assert!(
-                            follows || conceals || played.kind == FrameKind::Key,
-                            "a frame plays without its reference"
-                        );
+                    let decodes = self.tampered || end.decode(&played, self.config.video.on_loss);
+                    if decodes && end.keeps_references {
+                        let decoded = DecoderFeedback::Decoded(played.rtp_time);
+                        end.endpoint.send_decoder_feedback(self.now, decoded);
                     }
                 }
                 Event::RateChanged { target, .. } => assert!(target <= self.config.limits.max()),
@@ -331,30 +452,28 @@ impl Call {
     }
 }
 
-/// An H.264 frame that carries its `number`, and whose other bytes depend on their place and its size.
-fn frame(kind: FrameKind, number: u8, size: usize) -> Vec<u8> {
+/// An H.264 frame that carries its `number` and that of the `base` that it is predicted from. Its
+/// other bytes depend on their place and its size.
+fn frame(kind: FrameKind, number: u8, base: u8, size: usize) -> Vec<u8> {
     static FILLING: LazyLock<Vec<u8>> =
         LazyLock::new(|| (1..=251).cycle().take(LARGEST_FRAME + 251).collect());
     let (header, size) = (
-        if kind == FrameKind::Key { 0x67 } else { 0x41 },
+        match kind {
+            FrameKind::Key => 0x67,
+            FrameKind::Recovery => RECOVERY_HEADER,
+            _ => 0x41,
+        },
         size.clamp(8, LARGEST_FRAME),
     );
     [
-        &[0, 0, 0, 1, header, 0x80, number],
-        &FILLING[size % 251..][..size - 7],
+        &[0, 0, 0, 1, header, 0x80, number, base | 0x80],
+        &FILLING[size % 251..][..size - 8],
     ]
     .concat()
 }
 
-fn altered(mut datagram: Vec<u8>, input: &mut Input<'_>) -> Bytes {
-    let place = usize::from(input.byte()) % datagram.len();
-    for byte in datagram[place..]
-        .iter_mut()
-        .take(usize::from(input.byte() % 5))
-    {
-        *byte ^= input.byte();
-    }
-    datagram.into()
+fn bit(number: u8) -> u128 {
+    1 << (number % 128)
 }
 
 /// Calls that start well and then take random steps, under each ending.
@@ -386,5 +505,51 @@ pub(crate) fn seeds() -> Vec<Vec<u8>> {
         &[0, 7].repeat(8),
     ]
     .concat();
-    (0..16).map(seed).chain([suspended, held]).collect()
+    let repairing = [
+        repairing(1, &[]),
+        repairing(3, &[]),
+        repairing(0, FORGERIES),
+    ];
+    (0..16)
+        .map(seed)
+        .chain([suspended, held])
+        .chain(repairing)
+        .collect()
+}
+
+/// Parity with another key, one message of each subtype that names packets or frames, an
+/// announcement, and a false mark of recovery.
+const FORGERIES: &[u8] = &[
+    40, 1, 5, 1, 0, 43, 2, 5, 0, 0, 43, 3, 0, 0, 0, 43, 4, 1, 0, 0, 43, 0, 6, 2, 0, 0, 0, 0, 44,
+];
+
+/// A call with long-term references that meets loss by chance, then `steps`, then an outage.
+fn repairing(ending: u8, steps: &[u8]) -> Vec<u8> {
+    let (lossy, outage) = ([32, 2, 0, 1], [32, 2, 3, 0]);
+    [
+        &[ending][..],
+        &[0; 10],
+        &[34, 1, 1],
+        &lossy.repeat(2),
+        steps,
+        &outage,
+        &lossy,
+    ]
+    .concat()
+}
+
+#[cfg(test)]
+mod tests {
+    use vtrate::units::assert_within;
+
+    use super::*;
+
+    #[test]
+    fn the_seeds_reach_parity_and_recovery_frames() {
+        for seed in [repairing(1, &[]), repairing(0, FORGERIES)] {
+            let stats = play(&seed).ends.map(|end| end.endpoint.stats());
+            assert_within!(stats[1].received.rebuilt, 1..200);
+            assert_within!(stats[0].sent.recoveries, 1..20);
+        }
+    }
 }
