@@ -149,3 +149,50 @@ fn read_type(byte: u8) -> Option<PayloadType> {
 fn write_type(number: Option<PayloadType>) -> u8 {
     number.map_or(0, |number| HAS_TYPE | number.get())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn wire(message: &Message) -> (u8, Vec<u8>) {
+        let mut out = Vec::new();
+        message.packet(Ssrc(1)).write(&mut out);
+        (out[0] & 31, out[12..].to_vec())
+    }
+
+    #[test]
+    fn the_first_release_announces_neither_parity_nor_recovery_and_reads_on_as_before() {
+        let released = [KNOWS_CCFB, 2, 0x80 | 97, 1];
+        let Some(Message::Announcement(old)) = Message::read(NAME, 0, &released) else {
+            panic!("it is an announcement");
+        };
+        assert_eq!((old.parity, old.knows_recovery), (None, false));
+        let new = Message::Announcement(Announcement {
+            parity: Some(PayloadType::from_wire(127)),
+            knows_recovery: true,
+            ..old
+        });
+        assert_eq!(wire(&new), (0, vec![2 | 4, 2, 0x80 | 97, 1, 0xff, 0, 0, 0]));
+        assert_eq!(Message::read(NAME, 0, &wire(&new).1), Some(new));
+    }
+
+    #[test]
+    fn messages_about_the_video_keep_their_bytes_and_are_refused_when_cut() {
+        for (message, subtype, bytes) in [
+            (
+                Message::Covered(vec![1, 515, 7]),
+                2,
+                &[3, 0, 0, 1, 2, 3, 0, 7][..],
+            ),
+            (Message::Decoded(0x0102_0304), 3, &[1, 2, 3, 4]),
+            (Message::RecoveryRequest(9), 4, &[0, 0, 0, 9]),
+        ] {
+            assert_eq!(wire(&message), (subtype, bytes.to_vec()));
+            assert_eq!(Message::read(NAME, subtype, bytes), Some(message));
+            assert_eq!(
+                Message::read(NAME, subtype, &bytes[..bytes.len() - 1]),
+                None
+            );
+        }
+    }
+}

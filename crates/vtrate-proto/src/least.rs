@@ -35,3 +35,29 @@ impl Least {
         Some(self.previous.map_or(least, |previous| previous.min(least)))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use vtrate_units::{millis, secs};
+
+    use super::*;
+
+    #[test]
+    fn a_low_value_counts_at_once_and_for_one_or_two_periods() {
+        let mut least = Least::new(secs(1));
+        assert_eq!(least.get(), None);
+        let path = [
+            (0, 50),
+            (500, 20),
+            (1000, 70),
+            (1900, 80),
+            (2000, 90),
+            (5000, 99),
+        ];
+        let seen = path.map(|(at, value)| {
+            least.add(Timestamp::at(millis(at)), millis(value));
+            least.get().unwrap()
+        });
+        assert_eq!(seen, [50, 20, 20, 20, 70, 99].map(millis));
+    }
+}

@@ -232,3 +232,13 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn parity_takes_the_place_of_the_room_for_resends_if_it_is_more() {
+    let source = [5.0, 25.0].map(|parity| {
+        let mut planner = settled();
+        planner.reserve_for_parity(percent(parity));
+        step(&mut planner, capture(10.0))
+    });
+    assert_eq!(source, [grant(90_909, 1), grant(75_000, 1)]);
+}

@@ -87,3 +87,43 @@ fn audio_waits_for_video_that_is_being_repaired() {
     assert_within!(audio.delay.p50, millis(180)..millis(320));
     assert_within!(audio.video_offset.p95, TimeDelta::ZERO..millis(50));
 }
+
+/// The times from one audio frame's playout to the next's, where none was lost between them.
+#[derive(Default)]
+struct Spacing {
+    last: Option<Timestamp>,
+    gaps: Vec<(TimeDelta, TimeDelta)>,
+}
+
+impl Observer for Spacing {
+    fn event(&mut self, now: Timestamp, _: usize, _: Way, event: &Event) {
+        if let Event::Audio(frame) = event
+            && let Some(last) = self.last.replace(now)
+            && frame.lost_before == 0
+        {
+            self.gaps.push((now.since_origin(), now - last));
+        }
+    }
+}
+
+#[test]
+fn sound_is_stretched_and_never_cut_while_its_packets_come() {
+    let jitter = Conditions::new().jitter(millis(15));
+    let shaky = Scenario::link(mbps(2.0)).with(Direction::Forward, jitter);
+    let lossy = Scenario::link(mbps(2.0)).loss(percent(5.0));
+    for (scenario, steady) in [
+        (built_in("demo"), secs(12)..secs(30)),
+        (shaky.lasting(secs(30)), secs(3)..secs(30)),
+        (lossy.lasting(secs(30)), secs(3)..secs(30)),
+    ] {
+        let call = scenario.call(Call::new().audio(kbps(32.0))).simulate();
+        let mut spacing = Spacing::default();
+        let call = call.start().unwrap().finish(&mut spacing).unwrap();
+        for (_, gap) in spacing.gaps.iter().filter(|(at, _)| steady.contains(at)) {
+            assert_within!(*gap, millis(12)..=millis(23));
+        }
+        let audio = call.summary.audio.as_ref().unwrap();
+        assert_within!(audio.delay.p50, millis(80)..millis(150));
+        assert_within!(audio.video_offset.p95, TimeDelta::ZERO..millis(45));
+    }
+}

@@ -4,11 +4,14 @@ mod audio;
 mod batching;
 mod faults;
 mod mirror;
+mod parity;
+mod playout;
 mod rate;
 mod rate_faults;
 #[cfg(feature = "peers")]
 mod rate_peers;
 mod rate_sharing;
+mod recovery;
 mod repair;
 mod simulator;
 mod soak;

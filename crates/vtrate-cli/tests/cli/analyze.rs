@@ -204,3 +204,15 @@ fn a_simulated_calls_parity_is_named_and_mends_its_losses() {
     );
     assert_eq!(video["repairs_estimated"], false);
 }
+
+#[test]
+fn a_recovery_frame_ends_the_damage_of_an_outage() {
+    let folder = tempfile::tempdir().unwrap();
+    let outage = "version = 1\nduration = '6s'\n[link]\nrate = '600k'\n\
+        [[change]]\nat = '1.5s'\nuntil = '2.5s'\nlink.loss = '100%'\n";
+    std::fs::write(folder.path().join("outage.toml"), outage).unwrap();
+    let sim = "sim outage.toml --video pattern --pcap a.pcap";
+    assert_eq!(json(&mut vtrate(&folder, sim))["frames"]["recoveries"], 1);
+    let found = json(&mut vtrate(&folder, "analyze a.pcap"));
+    assert_eq!(found["streams"][0]["intra_frames"], 2, "{found}");
+}

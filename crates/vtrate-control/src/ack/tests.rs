@@ -96,9 +96,14 @@ fn overdue_feedback_fades_the_rate_then_stops_the_video_and_sends_keep_alives() 
         (Reason::NoFeedback, Capture::Encode)
     );
 
-    let decisions = (250..1250).step_by(25).map(|time| decide(&mut ack, time));
-    let stopped = decisions.inspect(|it| assert_eq!(it.capture, Capture::Skip));
-    assert_eq!(stopped.filter_map(|it| it.probe).count(), 5);
+    let probes_in_a_second = [250, 10_000].map(|from| {
+        let decisions = (from..from + 1000)
+            .step_by(25)
+            .map(|time| decide(&mut ack, time));
+        let stopped = decisions.inspect(|it| assert_eq!(it.capture, Capture::Skip));
+        stopped.filter_map(|it| it.probe).count()
+    });
+    assert_eq!(probes_in_a_second, [20, 5]);
 }
 
 #[test]

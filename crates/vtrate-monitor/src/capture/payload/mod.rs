@@ -106,6 +106,10 @@ impl Readings {
                 Format::H263 => h26x::h263(&payload),
             };
         }
+        // A recovery frame ends the damage before it, as an intra frame does.
+        for reading in readings.0.iter_mut().flatten().filter(|_| rtp.recovery) {
+            reading.frame_type = Some(FrameType::Intra);
+        }
         readings
     }
 

@@ -17,6 +17,8 @@ const MAX_FRAMES: usize = 128;
 const VOTERS: usize = 9;
 /// Stalls are remembered for this many slots.
 const SLOTS: usize = 16;
+/// A rise holds the picture for as long, so a large one is spread over slots and makes no freeze.
+const MOST_RISE: TimeDelta = millis(100);
 
 #[derive(Clone, Copy, Debug, Default)]
 struct Slot {
@@ -74,7 +76,8 @@ impl Margin {
         self.slots.truncate(SLOTS - 1);
         self.slots.push_front(Slot { usual, stall });
         let bridged = self.recurring_stall() - self.smoothness.longest_stall;
-        self.margin = self.usual().max(bridged);
+        let wanted = (self.usual() * self.smoothness.spare.0).max(bridged);
+        self.margin = wanted.min(self.margin + MOST_RISE);
     }
 
     fn usual(&self) -> TimeDelta {
@@ -94,5 +97,46 @@ impl Margin {
         *peaks
             .select_nth_unstable(SLOTS - self.smoothness.recurring)
             .1
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use vtrate_control::Tradeoff;
+
+    use super::*;
+
+    /// The margins over 20 s at 40 frames a second, of which frame `n` is `late(n)` ms late.
+    fn margins(late: impl Fn(i64) -> i64) -> Vec<TimeDelta> {
+        let mut margin = Margin::new(Smoothness::video(Tradeoff::Balanced));
+        let frame = |n| {
+            margin.add(
+                Timestamp::at(millis(25 * n)),
+                millis(late(n)),
+                TimeDelta::ZERO,
+            );
+            margin.get()
+        };
+        (0..800).map(frame).collect()
+    }
+
+    #[test]
+    fn an_episode_of_two_seconds_moves_nothing() {
+        let all = margins(|n| if (200..280).contains(&n) { 500 } else { 0 });
+        assert_eq!(all.iter().max(), Some(&TimeDelta::ZERO));
+    }
+
+    #[test]
+    fn lateness_is_waited_for_if_over_three_frames_in_ten_have_it() {
+        let with = |in_ten| margins(|n| if n % 10 < in_ten { 60 } else { 0 })[799];
+        assert_eq!([2, 4].map(with), [TimeDelta::ZERO, millis(60)]);
+    }
+
+    #[test]
+    fn the_fourth_stall_raises_the_margin_in_steps_that_are_no_freeze() {
+        let mut all = margins(|n| if n % 60 == 30 && n < 400 { 380 } else { 0 });
+        assert_eq!((all[219], all[220]), (TimeDelta::ZERO, MOST_RISE));
+        all.dedup();
+        assert_eq!(all, [0, 100, 200, 250, 0].map(millis));
     }
 }

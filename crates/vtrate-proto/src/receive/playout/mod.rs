@@ -102,7 +102,7 @@ impl Playout {
 
     /// The transit that this stream would allow if it were alone.
     pub(super) fn own_transit(&self) -> TimeDelta {
-        let least = self.config.least.max(self.config.smoothness.spare);
+        let least = self.config.least.max(self.config.smoothness.spare.1);
         self.within_limits(self.floor() + self.margin.get() + least)
     }
 

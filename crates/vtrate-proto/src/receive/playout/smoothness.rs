@@ -7,8 +7,8 @@ use vtrate_units::{Share, TimeDelta, millis, percent};
 pub(in crate::receive) struct Smoothness {
     /// The share of frames that should be there when they are due.
     pub(super) punctual: Share,
-    /// What is added to that margin.
-    pub(super) spare: TimeDelta,
+    /// For what is later still: a factor on the margin that this takes, and a time added to it.
+    pub(super) spare: (f64, TimeDelta),
     /// Stalls that came this often in 8 s are expected again, and bridged down to `longest_stall`.
     pub(super) recurring: usize,
     pub(super) longest_stall: TimeDelta,
@@ -20,7 +20,7 @@ impl Smoothness {
     /// A late picture is hardly seen, but a gap in the sound is heard.
     pub(super) const AUDIO: Self = Self {
         punctual: Share::ONE,
-        spare: millis(10),
+        spare: (1.3, millis(10)),
         recurring: 3,
         longest_stall: TimeDelta::ZERO,
         catch_up: TimeDelta::ZERO,
@@ -31,21 +31,21 @@ impl Smoothness {
         match tradeoff {
             Tradeoff::Delay => Self {
                 punctual: percent(25.0),
-                spare: TimeDelta::ZERO,
-                recurring: 4,
-                longest_stall: TimeDelta::MAX,
+                spare: (1.0, TimeDelta::ZERO),
+                recurring: 5,
+                longest_stall: millis(150),
                 catch_up: TimeDelta::ZERO,
             },
             Tradeoff::Quality => Self {
                 punctual: Share::ONE,
-                spare: millis(20),
+                spare: (1.0, millis(20)),
                 recurring: 3,
                 longest_stall: millis(50),
                 catch_up: millis(300),
             },
             _ => Self {
                 punctual: percent(70.0),
-                spare: TimeDelta::ZERO,
+                spare: (1.0, TimeDelta::ZERO),
                 recurring: 4,
                 // With a frame interval it stays under the 200 ms that count as a freeze.
                 longest_stall: millis(130),

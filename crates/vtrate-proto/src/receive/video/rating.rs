@@ -5,6 +5,7 @@ use vtrate_units::bytes;
 
 use super::media::Media;
 use crate::frame::FrameKind;
+use crate::rtp::Reliance;
 
 /// An endpoint sees its payloads in the clear, so keyframes need not be guessed from their size.
 pub(super) fn monitor() -> Box<Monitor> {
@@ -14,8 +15,9 @@ pub(super) fn monitor() -> Box<Monitor> {
 }
 
 pub(super) fn headers(media: &Media) -> Packet {
-    // A keyframe's PPS or SEI reads as `Delta`, so only `Key` is evidence.
-    let is_key = media.info.is_some_and(|info| info.kind == FrameKind::Key);
+    // A keyframe's PPS or SEI reads as `Delta`, so only `Key` is evidence. A recovery frame heals as it does.
+    let is_key = media.info.is_some_and(|info| info.kind == FrameKind::Key)
+        || media.tag.reliance == Reliance::Confirmed;
     let size = bytes(media.payload.len());
     Packet::new(media.seq.wire(), media.tag.rtp_time.wire(), size, media.at)
         .with_marker(media.tag.marker)

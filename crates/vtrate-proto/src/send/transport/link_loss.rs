@@ -148,3 +148,69 @@ impl LinkLoss {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use vtrate_units::{assert_within, bytes, percent};
+
+    use super::*;
+
+    /// Ten seconds of frames in seven packets. `fate` gets a packet's number, and gives its
+    /// time in a queue in milliseconds unless it is lost.
+    fn after(mut fate: impl FnMut(i64) -> Option<i64>) -> LinkLoss {
+        let mut loss = LinkLoss::default();
+        for packet in 0..2100 {
+            let sent = Timestamp::at(millis(packet / 7 * 33 + packet % 7 * 3));
+            let arrival = |queued| Passage::Arrived(Some(sent + millis(50 + queued)));
+            loss.add(
+                sent,
+                bytes(1200),
+                fate(packet).map_or(Passage::Lost, arrival),
+            );
+        }
+        loss
+    }
+
+    #[test]
+    fn chance_losses_give_their_share_and_their_runs() {
+        let singly = after(|packet| (packet % 20 > 0).then_some(0)).get();
+        assert_within!(singly.share, percent(4.5)..percent(5.5));
+        assert_within!(singly.run, 1.0..1.01);
+        let in_threes = after(|packet| (packet % 60 > 2).then_some(0)).get();
+        assert_within!(in_threes.share, percent(4.5)..percent(5.5));
+        assert_within!(in_threes.run, 2.99..3.01);
+    }
+
+    #[test]
+    fn losses_at_the_end_of_bursts_are_a_policer_s() {
+        assert_eq!(
+            after(|packet| (packet % 7 < 5).then_some(0)).get(),
+            Loss::NONE
+        );
+    }
+
+    #[test]
+    fn losses_behind_a_queue_are_congestion() {
+        let fate = |packet| match packet {
+            ..700 => Some(0),
+            _ => (packet < 800 || packet % 20 > 0).then_some(25),
+        };
+        assert_eq!(after(fate).get(), Loss::NONE);
+    }
+
+    #[test]
+    fn an_outage_is_no_loss_rate() {
+        let outage = after(|packet| (!(700..800).contains(&packet)).then_some(0));
+        assert_eq!(outage.get(), Loss::NONE);
+    }
+
+    #[test]
+    fn a_loss_is_taken_back_if_the_packet_was_only_late_or_the_call_too_fast() {
+        for take_back in [LinkLoss::on_late, LinkLoss::on_overload] {
+            let mut loss = after(|packet| (packet != 2030).then_some(0));
+            assert_within!(loss.get().share, percent(0.04)..percent(0.06));
+            take_back(&mut loss);
+            assert_eq!(loss.get(), Loss::NONE);
+        }
+    }
+}

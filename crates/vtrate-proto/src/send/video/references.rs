@@ -54,3 +54,56 @@ impl References {
         self.confirmed = None;
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use vtrate_units::{TimeDelta, millis};
+
+    use super::*;
+    use crate::frame::FrameKind;
+    use crate::send::video::queue::FrameId;
+
+    /// Sends `frames`, of which every tenth is kept. Frame `n` is captured at `n` ms.
+    fn send(references: &mut References, frames: std::ops::Range<i64>) {
+        for n in frames {
+            let frame = FrameTag {
+                id: FrameId(n as u64),
+                rtp_time: RtpTime(n * 3000),
+                captured: Timestamp::at(millis(n)),
+                kind: FrameKind::Delta,
+            };
+            references.on_sent(frame);
+            if n % 10 == 0 {
+                references.on_kept(frame);
+            }
+        }
+    }
+
+    fn confirmed_by(references: &mut References, frame: u32) -> Option<TimeDelta> {
+        references.on_decoded(frame * 3000);
+        references.confirmed().map(Timestamp::since_origin)
+    }
+
+    #[test]
+    fn a_decoded_frame_confirms_those_before_it_but_one_never_sent_none() {
+        let mut references = References::default();
+        send(&mut references, 0..35);
+        let seen = [90, 25, 12, 34].map(|frame| confirmed_by(&mut references, frame));
+        assert_eq!(
+            seen,
+            [None, Some(20), Some(20), Some(30)].map(|it| it.map(millis))
+        );
+    }
+
+    #[test]
+    fn frames_that_a_recovery_passed_over_are_never_confirmed() {
+        let mut references = References::default();
+        send(&mut references, 0..35);
+        confirmed_by(&mut references, 15);
+        references.on_recovery();
+        send(&mut references, 35..39);
+        assert_eq!(confirmed_by(&mut references, 38), Some(millis(10)));
+        references.forget();
+        assert_eq!(confirmed_by(&mut references, 38), None);
+    }
+}

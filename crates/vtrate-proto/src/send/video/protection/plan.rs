@@ -104,3 +104,70 @@ impl Situation {
         (1..MOST_COPIES).take_while(saves).count() as u32 + 1
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use vtrate_units::{assert_within, percent};
+
+    use super::*;
+
+    /// Seven packets a frame, as at 2M.
+    fn link(loss: f64, run: f64, round: i64) -> Situation {
+        let share = percent(loss);
+        Situation {
+            loss: Loss { share, run },
+            round: millis(round),
+            interval: millis(33),
+            packets: 7.0,
+        }
+    }
+
+    fn parity(situation: Situation) -> f64 {
+        situation.parity(Price::of(Tradeoff::Balanced), 0.0)
+    }
+
+    #[test]
+    fn parity_exceeds_the_loss_and_grows_with_it_and_its_runs() {
+        let ratios = [
+            (1.0, 1.0),
+            (5.0, 1.0),
+            (5.0, 3.0),
+            (20.0, 1.25),
+            (60.0, 2.5),
+        ]
+        .map(|(loss, run)| (loss / (100.0 - loss), parity(link(loss, run, 200))));
+        assert!(
+            ratios.is_sorted_by(|less, more| less.1 < more.1),
+            "{ratios:?}"
+        );
+        for (lost_per_arrival, ratio) in ratios {
+            assert_within!(ratio, lost_per_arrival + 0.05..=MOST_PARITY);
+        }
+    }
+
+    #[test]
+    fn a_rare_loss_is_resent_unless_the_path_is_long() {
+        assert_eq!(parity(link(0.0, 1.0, 400)), 0.0);
+        assert_eq!(parity(link(0.2, 1.0, 70)), 0.0);
+        assert_within!(parity(link(0.2, 1.0, 300)), 0.02..0.06);
+    }
+
+    #[test]
+    fn the_choice_does_not_flicker_where_the_two_cost_the_same() {
+        let price = Price::of(Tradeoff::Balanced);
+        let least_round =
+            |current| (40..300).find(|&it| link(1.0, 1.0, it).parity(price, current) > 0.0);
+        assert_within!(least_round(0.0).unwrap() - least_round(0.1).unwrap(), 5..20);
+    }
+
+    #[test]
+    fn copies_wait_for_the_deadline_and_follow_the_loss() {
+        let copies =
+            |loss, age| link(loss, 1.0, 100).copies(Price::of(Tradeoff::Balanced), millis(age));
+        assert_eq!(copies(30.0, 100), 1);
+        assert_eq!(
+            [0.0, 0.5, 5.0, 30.0].map(|loss| copies(loss, 200)),
+            [1, 1, 2, 3]
+        );
+    }
+}
