@@ -1,30 +1,42 @@
 //! Prints the tables of docs/repair.md.
 //!
 //! `cargo bench -p vtrate-tests --bench repair -- TABLE VIDEO [SEEDS]`, where `TABLE` is `lossy`,
-//! `radio`, `mirror` or `codecs`, and `VIDEO` is a file or `model`.
+//! `tradeoff`, `outage`, `radio`, `mirror` or `codecs`, and `VIDEO` is a file or `model`.
 
 use std::error::Error;
 
 use vtrate_media::{Codec, Video};
-use vtrate_proto::Repair;
+use vtrate_proto::control::Tradeoff;
+use vtrate_proto::{Config, Parity, Repair};
 use vtrate_sim::summary::Summary;
-use vtrate_sim::{Call, Scenario, Simulation, run_all};
+use vtrate_sim::{Call, Conditions, Direction, Scenario, Simulation, run_all};
 use vtrate_tests::lossy::{Lossy, Pattern};
-use vtrate_units::{TimeDelta, bytes};
+use vtrate_units::{Bitrate, Share, TimeDelta, bytes, mbps, millis, secs};
 
 type Done = Result<(), Box<dyn Error>>;
 
 /// A heading, its number of decimals, and the figure.
 struct Column(&'static str, usize, fn(&Summary) -> f64);
 
-const ON_TIME: Column = Column("On time %", 1, |call| call.on_time_share.get() * 100.0);
-const USED: Column = Column("Utilization %", 1, |call| call.utilization.get() * 100.0);
-const WHOLE: Column = Column("Whole frames/s", 1, |call| {
-    (call.frames.shown - call.frames.damaged) as f64 / call.duration.secs()
+const AGE: Column = Column("Mean picture age ms", 0, |call| {
+    call.picture_age.mean.millis()
 });
+const FROZEN: Column = Column("Frozen %", 1, |call| call.frozen_share.get() * 100.0);
+const FRAMES: Column = Column("Shown %", 1, |call| {
+    call.frames.shown as f64 * 100.0 / call.frames.captured as f64
+});
+const GOODPUT: Column = Column("Goodput kbit/s", 0, |call| {
+    call.shown_goodput.bps() as f64 / 1e3
+});
+const PARITY: Column = Column("Parity %", 1, |call| {
+    call.packets.parity as f64 * 100.0 / call.packets.sent as f64
+});
+const DAMAGED: Column = Column("Concealed frames", 0, |call| call.frames.damaged as f64);
+const RECOVERIES: Column = Column("Recovery frames", 0, |call| call.frames.recoveries as f64);
+const USED: Column = Column("Utilization %", 1, |call| call.utilization.get() * 100.0);
 const SKIPPED: Column = Column("Skipped", 0, |call| call.frames.skipped as f64);
 const KEYFRAMES: Column = Column("Keyframes", 0, |call| call.frames.keyframes as f64);
-const RESENT: Column = Column("Resent %", 2, |call| {
+const RESENT: Column = Column("Resent %", 1, |call| {
     call.packets.retransmitted as f64 * 100.0 / call.packets.sent as f64
 });
 const FREEZE: Column = Column("Longest freeze ms", 0, |call| call.longest_freeze.millis());
@@ -89,28 +101,85 @@ impl Table {
     fn lossy(&mut self) -> Done {
         self.begin(
             ["Loss, RTT", "Repair"],
-            &[ON_TIME, USED, WHOLE, ALL, KEYFRAMES, RESENT, DELAY],
+            &[AGE, FROZEN, DELAY, FRAMES, GOODPUT, PARITY, RESENT],
         );
-        let links = [(5.0, 100), (20.0, 20), (40.0, 20)].map(|(loss, rtt)| Lossy::new(loss, rtt));
-        let varied = Pattern::ALL
-            .into_iter()
-            .flat_map(|it| links.map(|link| link.with(it)));
-        for link in [Lossy::new(0.0, 100)]
-            .into_iter()
-            .chain(varied)
-            .chain([Lossy::new(20.0, 100)])
-        {
-            for (name, repair) in [
-                ("adaptive", Repair::Adaptive),
-                ("nack", Repair::Nack),
-                ("none", Repair::None),
-            ] {
-                let call = link
-                    .scenario()
-                    .simulate()
-                    .codec(Codec::OpenH264)
-                    .repair(repair);
+        type Setting = fn(&mut Config);
+        let repairs: [(_, Setting); 3] = [
+            ("`adaptive`", |_| {}),
+            ("`--no-fec`", |it| it.parity = Parity::Off),
+            ("`nack`", |it| it.repair = Repair::Nack),
+        ];
+        let clean = Lossy::new(0.0, 100);
+        self.row(
+            [&clean.to_string(), repairs[0].0],
+            clean.scenario().simulate(),
+        )?;
+        for link in [
+            Lossy::new(1.0, 300),
+            Lossy::new(5.0, 100),
+            Lossy::new(5.0, 100).with(Pattern::FeedbackLost),
+            Lossy::new(5.0, 200),
+            Lossy::new(5.0, 200).with(Pattern::Bursty),
+            Lossy::new(10.0, 300),
+            Lossy::new(20.0, 100),
+            Lossy::new(5.0, 20),
+            Lossy::new(20.0, 20),
+            Lossy::new(40.0, 20),
+        ] {
+            for (name, setting) in repairs {
+                let call = link.scenario().simulate().config(setting);
                 self.row([&link.to_string(), name], call)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn tradeoff(&mut self) -> Done {
+        self.begin(["Link", "Setting"], &[AGE, FROZEN, FRAMES, GOODPUT, PARITY]);
+        let (light, bursty) = (
+            Lossy::new(0.5, 200),
+            Lossy::new(5.0, 200).with(Pattern::Bursty),
+        );
+        for (label, link, parity) in [
+            (bursty.to_string(), bursty, Parity::Adaptive),
+            ("0.5%, 200 ms, `--no-fec`".into(), light, Parity::Off),
+        ] {
+            for (name, tradeoff) in [
+                ("`delay`", Tradeoff::Delay),
+                ("`balanced`", Tradeoff::Balanced),
+                ("`quality`", Tradeoff::Quality),
+            ] {
+                let call = link.scenario().lasting(secs(60)).simulate();
+                let call = call.config(move |it| (it.tradeoff, it.parity) = (tradeoff, parity));
+                self.row([&label, name], call)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn outage(&mut self) -> Done {
+        self.begin(["For 1 s", "Codec"], &[FREEZE, AGE, KEYFRAMES, RECOVERIES]);
+        for (label, direction, fault) in [
+            (
+                "No rate either way",
+                Direction::Both,
+                Conditions::new().rate(Bitrate::ZERO),
+            ),
+            (
+                "All lost either way",
+                Direction::Both,
+                Conditions::new().loss(Share::ONE),
+            ),
+            (
+                "All video lost",
+                Direction::Forward,
+                Conditions::new().loss(Share::ONE),
+            ),
+        ] {
+            let link = Scenario::link(mbps(2.0)).during(secs(4)..secs(5), direction, fault);
+            let link = link.phase(millis(300)).lasting(secs(7));
+            for (name, codec) in [("openh264", Codec::OpenH264), ("builtin", Codec::Builtin)] {
+                self.row([label, name], link.clone().simulate().codec(codec))?;
             }
         }
         Ok(())
@@ -142,14 +211,17 @@ impl Table {
     }
 
     fn mirror(&mut self) -> Done {
-        self.begin(["Codec", "After a loss"], &[ALL, KEYFRAMES, FREEZE, DELAY]);
+        self.begin(
+            ["Codec", "After a loss"],
+            &[ALL, FROZEN, KEYFRAMES, RECOVERIES],
+        );
         for (labels, codec) in [
             (["builtin", "Mirrored concealment"], Codec::Builtin),
             (
-                ["builtin", "Concealment, keyframe request"],
+                ["builtin", "Concealment, request"],
                 Codec::BuiltinUnmirrored,
             ),
-            (["openh264", "Freeze, keyframe request"], Codec::OpenH264),
+            (["openh264", "Freeze, request"], Codec::OpenH264),
         ] {
             let call = Lossy::new(5.0, 100).scenario().simulate();
             self.row(labels, call.repair(Repair::None).codec(codec))?;
@@ -158,16 +230,20 @@ impl Table {
     }
 
     fn codecs(&mut self) -> Done {
-        self.begin(
-            ["Link", "Codec"],
-            &[ALL, ON_TIME, FREEZE, DELAY, KEYFRAMES, USED],
-        );
-        let lossy = [(0.0, 100), (1.0, 100), (5.0, 100), (20.0, 20), (20.0, 100)];
+        self.begin(["Link", "Codec"], &[ALL, AGE, FROZEN, DELAY, DAMAGED]);
+        let lossy = [
+            (0.0, 100),
+            (1.0, 300),
+            (5.0, 100),
+            (10.0, 300),
+            (20.0, 100),
+            (20.0, 20),
+        ];
         let lossy = lossy.map(|(loss, rtt)| Lossy::new(loss, rtt));
         let links = lossy
             .into_iter()
             .map(|link| (link.to_string(), link.scenario()));
-        for (label, scenario) in links.chain([("`variable`".into(), Scenario::load("variable")?)]) {
+        for (label, scenario) in links.chain([("`demo`".into(), Scenario::load("demo")?)]) {
             for (name, codec) in [("openh264", Codec::OpenH264), ("builtin", Codec::Builtin)] {
                 self.row([&label, name], scenario.clone().simulate().codec(codec))?;
             }
@@ -182,7 +258,7 @@ fn main() -> Done {
         .filter(|word| word != "--bench")
         .collect();
     let [name, video, rest @ ..] = &words[..] else {
-        eprintln!("usage: repair lossy|radio|mirror|codecs VIDEO|model [SEEDS]");
+        eprintln!("usage: repair lossy|tradeoff|outage|radio|mirror|codecs VIDEO|model [SEEDS]");
         return Ok(());
     };
     let mut table = Table {
@@ -195,6 +271,8 @@ fn main() -> Done {
     };
     match name.as_str() {
         "lossy" => table.lossy(),
+        "tradeoff" => table.tradeoff(),
+        "outage" => table.outage(),
         "radio" => table.radio(),
         "mirror" => table.mirror(),
         "codecs" => table.codecs(),

@@ -189,7 +189,8 @@ pub enum DecoderFeedback {
     Decoded(RtpTime),
 }
 
-/// A received audio frame whose time has come.
+/// A received audio frame whose time has come. Frames come up to 25% faster or 15% slower than they
+/// were taken while the delay moves, so stretch them to fit.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct AudioFrame {

@@ -95,7 +95,7 @@ pub struct RepairStats {
     pub error_rate: Share,
     /// At the latest capture, the share of recent packets still missing with no budget to resend.
     pub residual_error_rate: Share,
-    /// The share of all video bits that were repairs.
+    /// The share of all video bits that were resends.
     pub share: Share,
     /// Video packets known to be lost and never repaired.
     pub abandoned: u64,
@@ -113,9 +113,9 @@ pub struct ReceivedStats {
     pub frames_late: u64,
     /// Video frames given up.
     pub frames_dropped: u64,
-    /// PLI and FIR messages sent.
+    /// PLI and FIR messages sent, and requests for a recovery frame.
     pub keyframe_requests: u64,
-    /// Packets on the video stream, with its retransmissions and padding.
+    /// Packets on the video stream, with its retransmissions, parity and padding.
     pub video: Traffic,
     /// Audio packets.
     pub audio: Traffic,

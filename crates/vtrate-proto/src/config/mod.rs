@@ -135,7 +135,8 @@ impl Config {
 #[non_exhaustive]
 #[doc(alias("RTX", "ARQ", "retransmission"))]
 pub enum Repair {
-    /// Resend what the peer has not acknowledged, inside the frame budget, by schemes 0 to 3.
+    /// Resend what the peer has not acknowledged, inside the frame budget, by schemes 0 to 3, and
+    /// add [`Parity`] where resends would be too slow.
     /// With a peer that sends no acknowledgements this works as [`Repair::Nack`].
     #[default]
     Adaptive,

@@ -77,7 +77,8 @@ impl Endpoint {
     }
 
     /// Queues a video frame and returns its RTP timestamp. A frame that cannot leave in time is
-    /// no error: it gives [`Event::FrameDropped`], and a later budget asks for a keyframe.
+    /// no error: it gives [`Event::FrameDropped`], and a later budget asks for a keyframe or a
+    /// recovery frame.
     pub fn send_video(
         &mut self,
         now: Timestamp,

@@ -54,7 +54,7 @@ impl JitterBuffer {
 
     pub(super) fn insert(
         &mut self,
-        media: Media,
+        media: &Media,
         stats: &mut ReceivedStats,
         cx: &mut Context,
     ) -> Place {
@@ -69,7 +69,7 @@ impl JitterBuffer {
         if place == Place::Unwanted {
             return place;
         }
-        if let Some(mut part) = media.into_part() {
+        if let Some(mut part) = media.part() {
             if reliance == Reliance::Confirmed && self.mends(FrameKind::Recovery) {
                 part.info.kind = FrameKind::Recovery;
             }

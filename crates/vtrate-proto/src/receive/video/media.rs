@@ -39,13 +39,13 @@ impl Media {
     }
 
     /// `None` for padding.
-    pub(super) fn into_part(self) -> Option<Part> {
+    pub(super) fn part(&self) -> Option<Part> {
         Some(Part {
             seq: self.seq,
             rtp_time: self.tag.rtp_time,
             marker: self.tag.marker,
             info: self.info?,
-            payload: self.payload,
+            payload: self.payload.clone(),
         })
     }
 }

@@ -154,7 +154,7 @@ impl VideoReceiver {
         let ssrc = packet.header.ssrc;
         let is_apart = |source: &&Source| ssrc != source.ssrc && Some(ssrc) != self.rtx_ssrc;
         let source = self.latch.source.as_ref().filter(is_apart);
-        (self.parity).on_parity(&packet, source.ok_or(Refusal::Stray)?, feedback)?;
+        (self.parity).on_parity(&packet, source.ok_or(Refusal::Stray)?, feedback, cx)?;
         let covered = |seq| feedback.add_covered(packet.at, seq);
         (self.buffer).find_covered(|seq| self.parity.covers(seq), covered);
         self.acknowledge(&packet, Place::Next, feedback, cx);
@@ -173,14 +173,13 @@ impl VideoReceiver {
         while let Some(source) = &self.latch.source
             && let Some(media) = self.parity.poll(now, source, format)
         {
-            let (seq, headers) = (media.seq, rating::headers(&media));
-            match self.buffer.insert(media, &mut self.stats, cx) {
+            match self.buffer.insert(&media, &mut self.stats, cx) {
                 Place::Unwanted => continue,
                 Place::Fills(gap) if gap.covered => {}
-                _ => feedback.add_covered(now, seq),
+                _ => feedback.add_covered(now, media.seq),
             }
             self.stats.rebuilt += 1;
-            self.monitor.push_repair(headers);
+            self.monitor.push_repair(rating::headers(&media));
         }
     }
 
@@ -213,7 +212,7 @@ impl VideoReceiver {
         }
         let media = Media::of(&packet, seq, rtp_time, info);
         let headers = rating::headers(&media);
-        let place = self.file(&packet, media, feedback, cx);
+        let place = self.file(&packet, &media, feedback, cx);
 
         // A resend on the media SSRC looks like a late packet, but takes a round trip.
         let resent = matches!(place, Place::Fills(gap)
@@ -271,10 +270,9 @@ impl VideoReceiver {
             None => self.acknowledge(&packet, Place::Next, feedback, cx),
             Some((seq, info)) => {
                 let media = Media::of(&packet, seq, rtp_time, info);
-                let headers = rating::headers(&media);
-                match self.file(&packet, media, feedback, cx) {
+                match self.file(&packet, &media, feedback, cx) {
                     Place::Unwanted => self.stats.duplicates += 1,
-                    _ => self.on_repaired(headers),
+                    _ => self.on_repaired(rating::headers(&media)),
                 }
             }
         }
@@ -307,12 +305,12 @@ impl VideoReceiver {
     fn file(
         &mut self,
         packet: &Incoming,
-        media: Media,
+        media: &Media,
         feedback: &mut Feedback,
         cx: &mut Context,
     ) -> Place {
-        self.parity.on_media(&media, cx);
         let place = self.buffer.insert(media, &mut self.stats, cx);
+        self.parity.on_media(media, place, cx);
         self.acknowledge(packet, place, feedback, cx);
         place
     }

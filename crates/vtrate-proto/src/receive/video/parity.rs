@@ -1,8 +1,9 @@
 //! The peer's parity, and the packets that it brings back.
 
 use vtrate_fec::{Decoder, Error};
-use vtrate_units::{PayloadType, SeqNo, Ssrc, Timestamp};
+use vtrate_units::{PayloadType, SeqNo, Ssrc, TimeDelta, Timestamp, secs};
 
+use super::gaps::Place;
 use super::media::{Media, inspect};
 use crate::context::Context;
 use crate::parity_tag::Tag;
@@ -11,12 +12,16 @@ use crate::receive::feedback::Feedback;
 use crate::receive::packet::{Incoming, Refusal};
 use crate::receive::source::Source;
 
+/// A sender remembers a loss for 10 s, so no parity begins later than this after one.
+const IDLE: TimeDelta = secs(15);
+
 pub(crate) struct ParityReceiver {
     /// `None` if this end takes none.
     pub(crate) payload_type: Option<PayloadType>,
     ssrc: Option<Ssrc>,
-    /// Present once the peer has said that it knows parity.
-    decoder: Option<Decoder>,
+    /// With the time of the last loss or parity. It keeps the last few hundred packets, so it is made
+    /// only at a loss: no parity comes before the sender has heard of one.
+    decoder: Option<(Decoder, Timestamp)>,
 }
 
 impl ParityReceiver {
@@ -28,11 +33,21 @@ impl ParityReceiver {
         }
     }
 
-    pub(super) fn on_media(&mut self, media: &Media, cx: &Context) {
-        if self.payload_type.and(cx.peer_parity()).is_some() {
-            let decoder = self.decoder.get_or_insert_default();
+    pub(super) fn on_media(&mut self, media: &Media, place: Place, cx: &Context) {
+        if place == Place::OpensGap && self.payload_type.and(cx.peer_parity()).is_some() {
+            self.needed(media.at);
+        }
+        self.decoder
+            .take_if(|(_, needed)| media.at - *needed > IDLE);
+        if let Some((decoder, _)) = &mut self.decoder {
             decoder.add_source(media.seq, media.tag.to_wire(), media.payload.clone());
         }
+    }
+
+    fn needed(&mut self, now: Timestamp) -> &mut Decoder {
+        let (decoder, needed) = self.decoder.get_or_insert_default();
+        *needed = now;
+        decoder
     }
 
     pub(super) fn on_parity(
@@ -40,8 +55,10 @@ impl ParityReceiver {
         packet: &Incoming,
         source: &Source,
         feedback: &mut Feedback,
+        cx: &Context,
     ) -> Result<(), Refusal> {
-        let decoder = self.decoder.as_mut().ok_or(Refusal::Stray)?;
+        cx.peer_parity().ok_or(Refusal::Stray)?;
+        let decoder = self.needed(packet.at);
         // Parity that is too old or too new to use has still arrived.
         if decoder.add_parity(source.highest(), packet.payload.clone()) == Err(Error::Malformed) {
             return Err(Refusal::Malformed);
@@ -55,7 +72,9 @@ impl ParityReceiver {
 
     /// Whether a missing packet will be rebuilt once the newer ones are there.
     pub(super) fn covers(&self, seq: SeqNo) -> bool {
-        self.decoder.as_ref().is_some_and(|it| it.is_covered(seq))
+        self.decoder
+            .as_ref()
+            .is_some_and(|(it, _)| it.is_covered(seq))
     }
 
     /// The next rebuilt packet that `format` can read.
@@ -65,7 +84,7 @@ impl ParityReceiver {
         source: &Source,
         format: &dyn PayloadFormat,
     ) -> Option<Media> {
-        let decoder = self.decoder.as_mut()?;
+        let (decoder, _) = self.decoder.as_mut()?;
         std::iter::from_fn(|| decoder.poll()).find_map(|rebuilt| {
             Some(Media {
                 at: now,

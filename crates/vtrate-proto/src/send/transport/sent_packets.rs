@@ -21,6 +21,8 @@ const LOST_AGE: TimeDelta = secs(2);
 const NEVER_OVERTAKES: TimeDelta = millis(300);
 /// A relay may pass only the payload types that SDP named. This many parity packets show that.
 const BLOCKED: u64 = 64;
+/// An outage looks the same, so it is tried again after this long.
+const RETRY_PARITY: TimeDelta = secs(60);
 
 /// News about one sending of a video packet.
 #[derive(Clone, Copy, Debug)]
@@ -79,7 +81,8 @@ pub(super) struct SentPackets {
     reordering: Reordering,
     loss_due: Option<Timestamp>,
     pub(super) link_loss: LinkLoss,
-    parity_sent: u64,
+    /// How many parity packets have left since the last long pause in them, and when the latest did.
+    parity_sent: (u64, Timestamp),
     /// For the controller, not yet in order.
     results: Vec<PacketResult>,
     /// For the repairs.
@@ -120,7 +123,11 @@ impl SentPackets {
             self.twcc.record(seq, sent.id);
         }
         self.size += sent.size;
-        self.parity_sent += u64::from(numbers.role == Role::Parity);
+        if numbers.role == Role::Parity {
+            self.parity_sent = (self.parity_sent.0 + 1, sent.at);
+        } else if sent.at - self.parity_sent.1 > RETRY_PARITY {
+            self.parity_sent.0 = 0;
+        }
         self.entries.push_back(Entry {
             sent,
             numbers,
@@ -286,7 +293,7 @@ impl SentPackets {
 
     /// Whether so much parity has left with none reported that the path seems to filter it out.
     pub(super) fn drops_parity(&self) -> bool {
-        self.streams[Role::Parity as usize].1.mentioned.is_none() && self.parity_sent > BLOCKED
+        self.streams[Role::Parity as usize].1.mentioned.is_none() && self.parity_sent.0 > BLOCKED
     }
 
     /// The latest packet to be sent of those that arrived.
