@@ -57,6 +57,8 @@ const LONGEST_DRAIN: TimeDelta = millis(520);
 /// For this long after a stall, that is judged by `STALLED_LINK` times the service rate.
 const AFTER_STALL: TimeDelta = millis(300);
 const STALLED_LINK: f64 = 2.0;
+/// A packet that took this much longer than the others of its report sat out an outage.
+const OUTAGE: TimeDelta = millis(300);
 /// On a steady link, feedback that is this late is more likely held up by a busy host.
 const GRACE: TimeDelta = millis(40);
 /// While feedback is overdue, the rate falls by a factor of e in this time.
@@ -151,7 +153,9 @@ impl Ack {
         self.link.on_report(settled, base, self.pacing);
         self.backlog.on_report(now - (report.oldest.at - base));
         let (queue, jitter) = (report.least_delay - base, self.link.jitter());
-        self.spikes.on_report(now, queue, surprise, jitter);
+        // The first report after an outage may also tell of packets from before it, which end no spike.
+        let latest = Some(report.newest.delay() - base).filter(|queue| *queue > OUTAGE);
+        (self.spikes).on_report(now, latest.unwrap_or(queue), surprise, jitter);
 
         let queue = queue - jitter * JITTERS;
         if let Some(carried) = self.standing.on_report(now, newest, queue, &self.link) {
