@@ -1,7 +1,7 @@
 //! The round-trip time, from whichever reports show it.
 
 use vtrate_control::MinDelay;
-use vtrate_units::{TimeDelta, millis};
+use vtrate_units::{TimeDelta, Timestamp, millis};
 
 /// Stands in until the first sample: a call across a continent.
 const GUESS: TimeDelta = millis(100);
@@ -9,6 +9,10 @@ const GUESS: TimeDelta = millis(100);
 const CONGESTED: TimeDelta = millis(80);
 /// A little over a frame interval, with empty queues.
 const SHORT: TimeDelta = millis(38);
+/// More than the call's own bursts add.
+const STANDING: TimeDelta = millis(40);
+/// A short path that has become long is taken for that within 20 s.
+const PATH_CREEP: f64 = 0.002;
 /// Reordering is allowed a tenth of the round trip, up to this.
 const MOST_REORDERING: TimeDelta = millis(10);
 
@@ -19,10 +23,14 @@ pub(crate) struct Rtt {
     deviation: TimeDelta,
     latest: TimeDelta,
     base: MinDelay,
+    /// As `base`, but no queue of seconds moves it, however often it is sampled. With the time of that.
+    path: (MinDelay, Timestamp),
 }
 
 impl Rtt {
-    pub(crate) fn update(&mut self, sample: TimeDelta) {
+    pub(crate) fn update(&mut self, now: Timestamp, sample: TimeDelta) {
+        let elapsed = now - std::mem::replace(&mut self.path.1, now);
+        self.path.0.update(sample, elapsed * PATH_CREEP);
         self.latest = sample;
         // The base creeps up over about a minute, in case the route has changed.
         (self.base).update(sample, self.queue_delay().max(TimeDelta::ZERO) / 2048.0);
@@ -44,7 +52,12 @@ impl Rtt {
 
     /// Whether a resend comes hardly later than the next frame, and so is the cheapest repair.
     pub(crate) fn is_short(&self) -> bool {
-        self.base.get().is_some_and(|least| least <= SHORT)
+        self.path.0.get().is_some_and(|least| least <= SHORT)
+    }
+
+    /// Whether a queue stands, which redundancy would only lengthen.
+    pub(crate) fn has_queue(&self) -> bool {
+        (self.path.0.get()).is_some_and(|least| self.or_guess() - least > STANDING)
     }
 
     /// A time that few round trips exceed.

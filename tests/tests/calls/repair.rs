@@ -50,7 +50,7 @@ fn a_lossy_call_stays_on_time_and_uses_its_link() {
 
 #[test]
 #[ignore = "needs VTRATE_DATA and ffmpeg"]
-fn with_openh264_on_foreman_the_picture_is_no_worse_than_with_nack() {
+fn with_openh264_on_foreman_the_picture_is_as_sharp_as_with_nack_and_younger() {
     let foreman = Video::File(data("video/foreman_cif.mp4"));
     let call = Lossy::new(20.0, 20)
         .scenario()
@@ -60,7 +60,13 @@ fn with_openh264_on_foreman_the_picture_is_no_worse_than_with_nack() {
     let [adaptive, nack] =
         [Repair::Adaptive, Repair::Nack].map(|it| call.clone().repair(it).seeds(2));
     let psnr = |call: &Outcome| call.summary.psnr_db.unwrap().all;
-    assert_within!(adaptive.median(psnr), nack.median(psnr)..45.0);
+    // Both show every frame, from the same rate.
+    assert_within!(adaptive.median(psnr) - nack.median(psnr), -0.1..0.1);
+    let age = |call: &Outcome| call.summary.picture_age.mean;
+    assert_within!(
+        nack.median(age) - adaptive.median(age),
+        millis(5)..millis(40)
+    );
     assert_within!(
         adaptive.median(|call| call.summary.on_time_share),
         percent(95.0)..Share::ONE

@@ -203,6 +203,6 @@ fn measure_rtt(
     reporter: &Reporter,
 ) -> Option<TimeDelta> {
     let sample = reporter.round_trip.sample(now, times)?;
-    call.cx.rtt.update(sample);
+    call.cx.rtt.update(now, sample);
     Some(sample)
 }

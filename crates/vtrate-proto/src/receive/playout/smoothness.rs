@@ -20,7 +20,7 @@ impl Smoothness {
     /// A late picture is hardly seen, but a gap in the sound is heard.
     pub(super) const AUDIO: Self = Self {
         punctual: Share::ONE,
-        spare: (1.3, millis(10)),
+        spare: (1.3, millis(5)),
         recurring: 3,
         longest_stall: TimeDelta::ZERO,
         catch_up: TimeDelta::ZERO,

@@ -194,7 +194,7 @@ impl Transport {
             self.on_peer_restarted(now);
         }
         if let Some(rtt) = self.acks.read(now, (report, format), &mut self.packets) {
-            cx.rtt.update(rtt);
+            cx.rtt.update(now, rtt);
         }
         true
     }

@@ -397,7 +397,8 @@ impl VideoSender {
             self.start_afresh(cx);
         }
         // Feedback cannot tell apart the copies of a packet on the media SSRC.
-        let copies = |age| (self.streams.agreed_rtx(cx)).map_or(1, |_| self.protection.copies(age));
+        let copies =
+            |age| (self.streams.agreed_rtx(cx)).map_or(1, |_| self.protection.copies(age, cx));
         let too_dear = (self.budget).pay_for(now, &mut self.repairs, copies, transport, cx);
         // With no acknowledgements, it is for the receiver to ask for the keyframe.
         if (self.repairs.take_reference_lost() || too_dear) && self.repairs.follows_acks(transport)

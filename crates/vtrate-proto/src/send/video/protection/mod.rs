@@ -141,8 +141,8 @@ impl Protection {
     }
 
     /// How often to resend a packet that first left `age` ago. Parity stands in for copies.
-    pub(super) fn copies(&self, age: TimeDelta) -> u32 {
-        match self.sends_parity() {
+    pub(super) fn copies(&self, age: TimeDelta, cx: &Context) -> u32 {
+        match self.sends_parity() || cx.rtt.has_queue() {
             true => 1,
             false => self.situation.copies(self.price, age),
         }
