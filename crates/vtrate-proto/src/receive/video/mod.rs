@@ -41,9 +41,9 @@ use crate::rate_meter::RateMeter;
 use crate::repair_policy::RepairPolicy;
 use crate::stats::ReceivedStats;
 
-/// With no playout margin a receiver could never ask for more. Each step up stakes at least about a
-/// frame interval, which the picture pays only if the step fails.
-const UPSWITCH_MARGIN: TimeDelta = millis(30);
+/// With no playout margin a receiver could never ask for more. Each step up stakes at least this, which
+/// the picture pays only if the step fails. On `step`, 30 ms regain the link in 4.5 s and 55 ms in 3.2 s.
+const UPSWITCH_MARGIN: TimeDelta = millis(55);
 
 pub(crate) struct VideoReceiver {
     direction: Direction,
