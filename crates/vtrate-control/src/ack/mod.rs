@@ -68,8 +68,8 @@ const GIVE_UP: TimeDelta = millis(90);
 const GIVE_UP_JITTERS: f64 = 8.0;
 /// A keep-alive probe then asks whether the link is back. The wait for the next one adds to the
 /// freeze, so it is this share of the silence so far, within these bounds.
-const KEEP_ALIVE_SHARE: f64 = 0.04;
-const KEEP_ALIVE: (TimeDelta, TimeDelta) = (millis(40), millis(200));
+const KEEP_ALIVE_SHARE: f64 = 0.025;
+const KEEP_ALIVE: (TimeDelta, TimeDelta) = (millis(20), millis(200));
 /// What is left of the rate while a standing queue is tested.
 const DIP: f64 = 0.5;
 /// A link that passes bursts at this share of their pacing has shown no bottleneck.

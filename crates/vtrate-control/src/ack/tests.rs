@@ -103,7 +103,7 @@ fn overdue_feedback_fades_the_rate_then_stops_the_video_and_sends_keep_alives() 
         let stopped = decisions.inspect(|it| assert_eq!(it.capture, Capture::Skip));
         stopped.filter_map(|it| it.probe).count()
     });
-    assert_eq!(probes_in_a_second, [20, 5]);
+    assert_eq!(probes_in_a_second, [39, 5]);
 }
 
 #[test]
