@@ -34,7 +34,7 @@ pub(crate) struct CallFlags {
     /// The rate controller [default: ack while the peer sends per-packet feedback, else tmmbr]
     #[arg(long)]
     pub(crate) controller: Option<ControllerName>,
-    /// What to favour on a link that varies [default: balanced]
+    /// What to favour on a link that varies or loses packets [default: balanced]
     #[arg(long)]
     pub(crate) tradeoff: Option<TradeoffName>,
     /// How lost packets are repaired [default: adaptive]
@@ -158,11 +158,11 @@ pub(crate) enum ControllerName {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub(crate) enum TradeoffName {
-    /// Fewer late frames, at a lower rate
+    /// The youngest picture, at a lower rate and with frames skipped
     Delay,
     /// Between the two
     Balanced,
-    /// A higher rate, with more late frames
+    /// A sharper and smoother picture, which comes later
     Quality,
 }
 

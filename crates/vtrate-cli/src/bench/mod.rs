@@ -51,7 +51,7 @@ pub(crate) struct Args {
     /// Keep adaptive repair from using parity
     #[arg(long)]
     no_fec: bool,
-    /// What to favour on a link that varies
+    /// What to favour on a link that varies or loses packets
     #[arg(long, default_value = "balanced")]
     tradeoff: TradeoffName,
     /// Run the seeds from 1 to N
