@@ -48,6 +48,7 @@ mod limits;
 mod min_delay;
 mod observation;
 mod receiver_reports;
+mod send_log;
 #[cfg(test)]
 mod testing;
 mod throughput;

@@ -1,6 +1,6 @@
 //! What a rate controller is told.
 
-use vtrate_units::{Bitrate, DataSize, Ecn, Share, TimeDelta, Timestamp};
+use vtrate_units::{Bitrate, DataSize, Ecn, SeqNo, Share, TimeDelta, Timestamp};
 
 use crate::hint::LinkHint;
 use crate::limits::RateLimits;
@@ -54,6 +54,9 @@ pub struct SentPacket {
     pub probe: Option<u32>,
     /// The codepoint that it left with, which says how a mark is to be answered.
     pub ecn: Ecn,
+    /// Its RTP sequence number, if it took the next one of the stream that
+    /// [reports](ReceiverReport::highest_seq) are about.
+    pub seq: Option<SeqNo>,
 }
 
 impl SentPacket {
@@ -68,6 +71,7 @@ impl SentPacket {
             burst: id,
             probe: None,
             ecn: Ecn::NotEct,
+            seq: None,
         }
     }
 
@@ -163,16 +167,20 @@ pub struct ReceiverReport {
     pub rtt: Option<TimeDelta>,
     /// When the sender report that the block's LSR names was sent.
     pub sender_report_sent: Option<Timestamp>,
+    /// The highest sequence number received. Only its low 16 bits count, since the peer numbers
+    /// the wraps from where it joined. With [`SentPacket::seq`] it shows the backlog.
+    pub highest_seq: Option<SeqNo>,
 }
 
 impl ReceiverReport {
-    /// A block whose LSR and DLSR show no round trip. Set the two other fields if they do.
+    /// A block whose LSR and DLSR show no round trip. Set the other fields where they are known.
     pub fn new(loss: Share, jitter: TimeDelta) -> Self {
         Self {
             loss,
             jitter,
             rtt: None,
             sender_report_sent: None,
+            highest_seq: None,
         }
     }
 }

@@ -74,12 +74,12 @@ impl ReceiverReports {
     }
 
     /// The round trip with empty queues.
-    pub(crate) fn base_rtt(&self) -> Option<TimeDelta> {
+    fn base_rtt(&self) -> Option<TimeDelta> {
         self.base_rtt.get()
     }
 
     /// How far the round trip of `report` is above the base.
-    pub(crate) fn queue(&self, report: &ReceiverReport) -> Option<TimeDelta> {
+    fn queue(&self, report: &ReceiverReport) -> Option<TimeDelta> {
         Some(report.rtt? - self.base_rtt()?)
     }
 

@@ -20,12 +20,14 @@
 //! ```
 
 mod receiver;
+mod requests;
 mod sender;
 
 use vtrate_units::{TimeDelta, millis};
 
 pub use receiver::{Arrival, Drain, Receiver};
-pub(crate) use sender::{AfterDrop, Sender};
+pub(crate) use requests::AfterDrop;
+pub(crate) use sender::Sender;
 
 /// How long the receiver takes to see that the link is too slow and to measure its rate.
 const DETECTION: TimeDelta = millis(150);

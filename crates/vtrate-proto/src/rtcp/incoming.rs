@@ -2,7 +2,7 @@
 
 use vtrate_control::{MediaKind, Observation, ReceiverReport};
 use vtrate_rtcp::{Ccfb, Echo, Packet, ReportBlock, TransportCc, WithEcn};
-use vtrate_units::{ClockRate, Ssrc, TimeDelta, Timestamp};
+use vtrate_units::{ClockRate, SeqNo, Ssrc, TimeDelta, Timestamp};
 
 use super::outgoing::Reporter;
 use crate::announce::Message;
@@ -191,6 +191,7 @@ fn on_block(now: Timestamp, block: &ReportBlock, call: &mut Call, reporter: &Rep
         let mut report = ReceiverReport::new(block.loss(), jitter);
         report.rtt = measure_rtt(now, block.echo, call, reporter);
         report.sender_report_sent = reporter.round_trip.sent_at(block.echo);
+        report.highest_seq = Some(SeqNo(block.highest_seq.into()));
         (call.sender.transport.rate).observe(now, &Observation::Report(report));
     }
 }

@@ -132,6 +132,8 @@ impl Transport {
         let (burst, probe) = self.pacer.on_sent(now, id, size);
         let mut sent = SentPacket::new(id, now, size).in_burst(burst);
         (sent.media, sent.kind, sent.probe) = (media, kind, probe);
+        let is_next = draft.numbers.role == Role::Video && kind != PacketKind::Repair;
+        sent.seq = is_next.then_some(draft.numbers.seq);
         if let Ok(ect) = self.ect(cx) {
             let held = cx.feedback_interval.unwrap_or(LONGEST_FEEDBACK_WAIT);
             sent.ecn = (self.packets.ecn).choose(&sent, ect, cx.rtt.upper_bound() + held);
