@@ -5,7 +5,7 @@ use std::path::Path;
 use clap::ValueEnum;
 use vtrate_media::{Codec, Video};
 use vtrate_proto::control::{Controller, ControllerKind, Tradeoff};
-use vtrate_proto::{Config, EcnMode, Parity, RateLimits, Repair};
+use vtrate_proto::{Config, EcnMode, Parity, RateLimits, Repair, RepairTiming};
 use vtrate_units::{Bitrate, TimeDelta};
 
 use crate::Usage;
@@ -40,6 +40,9 @@ pub(crate) struct CallFlags {
     /// How lost packets are repaired [default: adaptive]
     #[arg(long)]
     pub(crate) repair: Option<RepairName>,
+    /// Run the repair schemes as published: finish each frame before the next, with no added delay
+    #[arg(long)]
+    pub(crate) instant_repair: bool,
     /// Keep adaptive repair from using parity
     #[arg(long)]
     pub(crate) no_fec: bool,
@@ -82,6 +85,9 @@ impl CallFlags {
         config.tradeoff = self.tradeoff.map_or(config.tradeoff, Tradeoff::from);
         config.repair = self.repair.map_or(config.repair, Repair::from);
         config.ecn = self.ecn.map_or(config.ecn, EcnMode::from);
+        if self.instant_repair {
+            config.repair_timing = RepairTiming::Instant;
+        }
         if self.no_fec {
             config.parity = Parity::Off;
         }

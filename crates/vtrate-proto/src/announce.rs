@@ -19,6 +19,7 @@ const RECOVERY_REQUEST: u8 = 4;
 const STEERS_BY_REQUESTS: u8 = 1;
 const KNOWS_CCFB: u8 = 2;
 const KNOWS_RECOVERY: u8 = 4;
+const KNOWS_INSTANT: u8 = 8;
 const HAS_TYPE: u8 = 0x80;
 
 /// The longest decoder report, in bytes.
@@ -36,6 +37,8 @@ pub(crate) enum Resends {
     Unacknowledged = 2,
     /// The same, but only in keyframes: the rest is left to mirrored concealment.
     UnacknowledgedKeyframes = 3,
+    /// A missing acknowledgement, but only until the next frame begins.
+    UntilNextFrame = 4,
 }
 
 /// How an end adapts, repairs and conceals. Sending one also says that it drains its own queue.
@@ -49,6 +52,8 @@ pub(crate) struct Announcement {
     pub(crate) mirror: Option<MirrorVersion>,
     /// Whether it reads the messages about references, and the mark of a recovery frame.
     pub(crate) knows_recovery: bool,
+    /// Whether it reads [`Resends::UntilNextFrame`].
+    pub(crate) knows_instant: bool,
     /// The payload type on which it takes parity.
     pub(crate) parity: Option<PayloadType>,
 }
@@ -80,11 +85,13 @@ impl Message {
                         0 => Resends::Never,
                         2 => Resends::Unacknowledged,
                         3 => Resends::UnacknowledgedKeyframes,
+                        4 => Resends::UntilNextFrame,
                         _ => Resends::OnNack,
                     },
                     rtx: read_type(rtx),
                     mirror: NonZeroU8::new(mirror).map(MirrorVersion),
                     knows_recovery: flags & KNOWS_RECOVERY != 0,
+                    knows_instant: flags & KNOWS_INSTANT != 0,
                     parity: later.first().copied().and_then(read_type),
                 }))
             }
@@ -113,7 +120,8 @@ impl Message {
             Self::Announcement(own) => {
                 let flags = u8::from(own.signal == Signal::Requests) * STEERS_BY_REQUESTS
                     + u8::from(own.knows_ccfb) * KNOWS_CCFB
-                    + u8::from(own.knows_recovery) * KNOWS_RECOVERY;
+                    + u8::from(own.knows_recovery) * KNOWS_RECOVERY
+                    + u8::from(own.knows_instant) * KNOWS_INSTANT;
                 let [rtx, parity] = [own.rtx, own.parity].map(write_type);
                 let mirror = own.mirror.map_or(0, |version| version.0.get());
                 (
@@ -174,6 +182,15 @@ mod tests {
         });
         assert_eq!(wire(&new), (0, vec![2 | 4, 2, 0x80 | 97, 1, 0xff, 0, 0, 0]));
         assert_eq!(Message::read(NAME, 0, &wire(&new).1), Some(new));
+
+        assert!(!old.knows_instant);
+        let instant = Message::Announcement(Announcement {
+            resends: Resends::UntilNextFrame,
+            knows_instant: true,
+            ..old
+        });
+        assert_eq!(wire(&instant).1[..2], [2 | 8, 4]);
+        assert_eq!(Message::read(NAME, 0, &wire(&instant).1), Some(instant));
     }
 
     #[test]

@@ -43,4 +43,4 @@ pub use stats::{
     Traffic,
 };
 pub use vtrate_monitor::Summary as StreamQuality;
-pub use vtrate_retransmit::{Scheme, ThresholdError, Thresholds};
+pub use vtrate_retransmit::{Scheme, ThresholdError, Thresholds, Timing as RepairTiming};

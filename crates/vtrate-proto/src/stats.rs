@@ -93,14 +93,18 @@ pub struct SentStats {
 pub struct RepairStats {
     /// The scheme for the latest capture.
     pub scheme: Scheme,
-    /// The recent packet error rate (PER), without losses in a full queue.
+    /// The recent packet error rate (PER), without losses in a full queue. Under instant repair, that
+    /// of the previous frame.
     pub error_rate: Share,
     /// At the latest capture, the share of recent packets still missing with no budget to resend.
+    /// Under instant repair, the share of the previous frame that was unacknowledged.
     pub residual_error_rate: Share,
     /// The share of all video bits that were resends.
     pub share: Share,
     /// Video packets known to be lost and never repaired.
     pub abandoned: u64,
+    /// Captures that were planned with [`RepairTiming::Instant`](crate::RepairTiming::Instant).
+    pub instant_captures: u64,
 }
 
 /// What an end received.

@@ -41,7 +41,7 @@ mod scheme;
 mod split;
 
 pub use error_rate::{ErrorRate, Outcome};
-pub use planner::{Capture, Grant, Plan, Planner, Prediction, Recovery};
+pub use planner::{Capture, Grant, Plan, Planner, Prediction, Recovery, Timing};
 pub use scheme::{Scheme, ThresholdError, Thresholds};
 pub use split::{rounds, split};
 pub use vtrate_units as units;

@@ -27,6 +27,19 @@ pub enum Recovery {
     Resend,
 }
 
+/// When the repairs of a frame are paid for and sent.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Timing {
+    /// Beside later frames too, from savings that carry over. The viewer buffers to wait for them.
+    #[default]
+    Buffered,
+    /// As published: before the next frame is encoded, from the frame's own budget and those of the
+    /// captures that scheme 3 skips. Nothing carries over, and the viewer adds no delay. It needs
+    /// mirrored concealment, and acknowledgements within a frame interval.
+    Instant,
+}
+
 /// How a frame is predicted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Prediction {
@@ -82,6 +95,7 @@ pub struct Grant {
 #[derive(Clone, Debug)]
 pub struct Planner {
     thresholds: Thresholds,
+    timing: Timing,
     /// Bits credited and not spent; negative after an encoder's overshoot.
     balance: i64,
     /// Rc at the latest capture, in bits.
@@ -101,6 +115,7 @@ impl Planner {
     pub fn new(thresholds: Thresholds) -> Self {
         Self {
             thresholds,
+            timing: Timing::default(),
             balance: 0,
             budget: 0,
             scheme: Scheme::default(),
@@ -110,6 +125,14 @@ impl Planner {
             hold: TimeDelta::ZERO,
             parity: Share::ZERO,
         }
+    }
+
+    /// Sets how later captures are planned. Under [`Timing::Instant`], give each [`Capture`] the
+    /// error rate of the previous frame alone, and as its residual all of that frame that is still
+    /// unacknowledged. Call [`Self::plan`] before any resend is paid from a new credit, and stop
+    /// resending a frame once the next is granted.
+    pub fn set_timing(&mut self, timing: Timing) {
+        self.timing = timing;
     }
 
     /// The scheme of the latest capture.
@@ -146,6 +169,9 @@ impl Planner {
         if self.advance.take().is_some() {
             return Plan::Skip;
         }
+        if self.timing == Timing::Instant {
+            return self.plan_instant(capture);
+        }
         self.repair_only_for += capture.interval;
         if capture.residual > self.thresholds.repair_only_above
             && capture.prediction == Prediction::Inter
@@ -156,10 +182,47 @@ impl Planner {
         }
         self.repair_only_for = TimeDelta::ZERO;
         self.scheme = self.choose(capture);
-        if self.balance - self.budget < -MOST_DEBT * self.budget {
+        if self.is_deep_in_debt() {
             return Plan::Skip;
         }
         Plan::Encode(self.grant(capture))
+    }
+
+    /// The published rules. Only an encoder's overshoot outlasts its frame, or the rate would not hold.
+    fn plan_instant(&mut self, capture: Capture) -> Plan {
+        if capture.residual > self.thresholds.repair_only_above {
+            self.scheme = Scheme::RepairOnly;
+            return Plan::Skip;
+        }
+        self.scheme = self.thresholds.scheme(capture.error_rate);
+        self.balance = self.balance.min(self.budget);
+        if self.is_deep_in_debt() {
+            return Plan::Skip;
+        }
+        let intervals = self.take_intervals(capture);
+        let source = match self.scheme {
+            Scheme::SourceOnly => size(self.balance),
+            _ => self.less_repairs(size(self.balance), capture.error_rate),
+        };
+        let least = capture.budget * (f64::from(intervals) * self.thresholds.min_source.get());
+        Plan::Encode(Grant {
+            source: source.max(least),
+            intervals,
+        })
+    }
+
+    fn is_deep_in_debt(&self) -> bool {
+        self.balance - self.budget < -MOST_DEBT * self.budget
+    }
+
+    /// How many intervals the frame gets. A second one is credited at once.
+    fn take_intervals(&mut self, capture: Capture) -> u32 {
+        if capture.prediction == Prediction::Inter && self.scheme != Scheme::DoubleInterval {
+            return 1;
+        }
+        self.balance += self.budget;
+        self.advance = Some(capture.budget);
+        2
     }
 
     fn choose(&mut self, capture: Capture) -> Scheme {
@@ -190,12 +253,7 @@ impl Planner {
     fn grant(&mut self, capture: Capture) -> Grant {
         // Beyond this interval's own budget and the reserve of one more.
         let surplus = self.balance - 2 * self.budget;
-        let mut intervals = 1;
-        if capture.prediction == Prediction::Intra || self.scheme == Scheme::DoubleInterval {
-            intervals = 2;
-            self.balance += self.budget;
-            self.advance = Some(capture.budget);
-        }
+        let intervals = self.take_intervals(capture);
         let whole = capture.budget * f64::from(intervals);
         let available = size(bits(whole) + surplus / SPREAD);
         let source = if self.resends() {

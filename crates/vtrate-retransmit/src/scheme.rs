@@ -75,6 +75,7 @@ impl Thresholds {
     }
 
     /// Scheme 3 applies above a residual PER of `above` (15%), for at most `limit` (200 ms).
+    /// [`Timing::Instant`](crate::Timing::Instant) knows no such limit.
     pub fn with_repair_only(self, above: Share, limit: TimeDelta) -> Result<Self, ThresholdError> {
         if !(TimeDelta::ZERO..=secs(2)).contains(&limit) {
             return Err(ThresholdError::TimeLimit(limit));

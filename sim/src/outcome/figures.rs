@@ -72,6 +72,7 @@ pub(super) fn flow(stream: &StreamLog, duration: TimeDelta) -> Flow {
 fn media(streams: &[&StreamLog], duration: TimeDelta) -> Media {
     let mut tally = Tally::default();
     let [mut video, mut repairs, mut parity, mut other, mut feedback] = [DataSize::ZERO; 5];
+    let (mut instant, mut planned) = (0, 0);
     for StreamLog {
         tally: own,
         stats: [sender, viewer],
@@ -79,6 +80,8 @@ fn media(streams: &[&StreamLog], duration: TimeDelta) -> Media {
     } in streams
     {
         tally.merge(own);
+        instant += sender.repair.instant_captures;
+        planned += sender.sent.frames + sender.sent.frames_dropped + sender.sent.frames_skipped;
         video += sender.sent.video.size;
         repairs += sender.sent.repairs.size;
         parity += sender.sent.parity.size;
@@ -106,6 +109,7 @@ fn media(streams: &[&StreamLog], duration: TimeDelta) -> Media {
             residual_error_rate: Share::new(tally.residual_error_rate.get().unwrap_or_default()),
             share: Share::new(repairs / all_video),
             parity_share: Share::new(parity / all_video),
+            instant_share: Share::of(instant, planned),
         },
         psnr_db: tally.psnr_all.get().map(|all| Psnr {
             all,

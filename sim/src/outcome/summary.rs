@@ -52,6 +52,8 @@ pub struct Labels {
     pub repair_mode: &'static str,
     /// Whether parity was turned off, as by `--no-fec`.
     pub no_fec: bool,
+    /// Whether instant repair was asked for, as by `--instant-repair`.
+    pub instant_repair: bool,
     /// `model`, `openh264`, `builtin` or `builtin-unmirrored`.
     pub encoder: &'static str,
 }
@@ -229,6 +231,9 @@ pub struct Repair {
     /// The share of the video bits that were parity.
     #[serde(serialize_with = "plain")]
     pub parity_share: Share,
+    /// The share of captures on which instant repair was in force.
+    #[serde(serialize_with = "plain")]
+    pub instant_share: Share,
 }
 
 /// The mean luma PSNR against the source, in decibels.

@@ -6,7 +6,8 @@ use std::sync::Arc;
 use vtrate_media::{Codec, Decoder, HintFollower, Video};
 use vtrate_proto::control::{Controller, ControllerKind, FixedRate};
 use vtrate_proto::{
-    AudioConfig, Config, Feature, LossHandling, Overhead, Parity, RateLimits, Repair, VideoConfig,
+    AudioConfig, Config, Feature, LossHandling, Overhead, Parity, RateLimits, Repair, RepairTiming,
+    VideoConfig,
 };
 use vtrate_units::{Bitrate, TimeDelta, millis};
 
@@ -243,6 +244,7 @@ impl Simulation {
                 _ => "other",
             },
             no_fec: config.parity == Parity::Off,
+            instant_repair: config.repair_timing == RepairTiming::Instant,
             encoder: match self.video.as_ref().and(self.codec_in_use()) {
                 None => "model",
                 Some(Codec::OpenH264) => "openh264",

@@ -45,7 +45,7 @@ pub(super) fn select(args: &Args) -> anyhow::Result<(Vec<Case>, Vec<PathBuf>)> {
         false => args.controller.clone(),
     };
     let mut cases = Vec::new();
-    let tradeoff = args.tradeoff.into();
+    let (tradeoff, timing) = (args.tradeoff.into(), args.repair_timing());
     let parity = if args.no_fec {
         Parity::Off
     } else {
@@ -61,7 +61,8 @@ pub(super) fn select(args: &Args) -> anyhow::Result<(Vec<Case>, Vec<PathBuf>)> {
         let fixed = scenario.has_fixed_rate();
         let simulation = choices
             .simulate(scenario)?
-            .config(move |config| (config.tradeoff, config.parity) = (tradeoff, parity));
+            .config(move |config| (config.tradeoff, config.parity) = (tradeoff, parity))
+            .config(move |config| config.repair_timing = timing);
         for controller in &controllers[..if fixed { 1 } else { controllers.len() }] {
             for repair in &args.repair {
                 let simulation =

@@ -8,6 +8,7 @@ mod table;
 use std::path::PathBuf;
 
 use vtrate_media::Video;
+use vtrate_proto::RepairTiming;
 use vtrate_sim::{Outcome, Report, run_all};
 use vtrate_units::TimeDelta;
 
@@ -50,6 +51,9 @@ pub(crate) struct Args {
         default_value = "adaptive"
     )]
     repair: Vec<RepairName>,
+    /// Run the repair schemes as published: finish each frame before the next, with no added delay
+    #[arg(long)]
+    instant_repair: bool,
     /// Keep adaptive repair from using parity
     #[arg(long)]
     no_fec: bool,
@@ -82,6 +86,15 @@ pub(crate) struct Args {
     json: Option<Output>,
     #[command(flatten)]
     everyday: everyday::Flags,
+}
+
+impl Args {
+    fn repair_timing(&self) -> RepairTiming {
+        match self.instant_repair {
+            true => RepairTiming::Instant,
+            false => RepairTiming::default(),
+        }
+    }
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {

@@ -70,6 +70,7 @@ pub(super) struct Row {
     controller: String,
     repair_mode: &'static str,
     no_fec: bool,
+    instant_repair: bool,
     encoder: &'static str,
     #[serde(flatten)]
     figures: BTreeMap<&'static str, Spread>,
@@ -83,6 +84,7 @@ impl Row {
             controller,
             repair_mode,
             no_fec,
+            instant_repair,
             encoder,
             ..
         } = runs[0].labels.clone();
@@ -101,6 +103,7 @@ impl Row {
             controller,
             repair_mode,
             no_fec,
+            instant_repair,
             encoder,
             figures: figures.collect(),
         }
@@ -149,8 +152,12 @@ impl Table {
         };
         let no_fec = self.rows.iter().any(|row| row.no_fec);
         let parity = if no_fec { ", without parity" } else { "" };
+        let timing = match self.rows.iter().any(|row| row.instant_repair) {
+            true => ", with instant repair where it can run",
+            false => "",
+        };
         format!(
-            "{seeds}{parity}. Age is that of the picture on the screen, over time. Shown is the payload of the frames shown; goodput counts those on time. Peak, drain and regain are those of the worst step."
+            "{seeds}{parity}{timing}. Age is that of the picture on the screen, over time. Shown is the payload of the frames shown; goodput counts those on time. Peak, drain and regain are those of the worst step."
         )
     }
 

@@ -166,7 +166,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         };
         let outcome = live::until_ended(talk, view, capture, &[&session]).await;
         drop(watch.display);
-        let summary = Summary::new(&session, &screen.borrow(), args.call.no_fec);
+        let summary = Summary::new(&session, &screen.borrow(), &args.call);
         outcome.and(finish(
             &args.call,
             &title,

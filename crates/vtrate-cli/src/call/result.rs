@@ -8,6 +8,7 @@ use vtrate_units::{Share, TimeDelta};
 
 use super::ecn::EcnSummary;
 use super::screen::Screen;
+use crate::flags::CallFlags;
 use crate::live::sent_size;
 
 /// Raised when a field changes its meaning or goes.
@@ -20,6 +21,7 @@ pub(super) struct Summary {
     version: u32,
     duration_s: f64,
     no_fec: bool,
+    instant_repair: bool,
     rtt_ms: Option<f64>,
     sent: Sent,
     received: Received,
@@ -38,6 +40,8 @@ struct Sent {
     packets: u64,
     retransmitted: u64,
     parity: u64,
+    /// The share of captures on which instant repair was in force.
+    instant_share: f64,
     /// Datagrams that the system did not take.
     failed: u64,
     mean_kbps: f64,
@@ -76,13 +80,15 @@ struct Refused {
 }
 
 impl Summary {
-    pub(super) fn new(session: &Session, screen: &Screen, no_fec: bool) -> Self {
+    pub(super) fn new(session: &Session, screen: &Screen, flags: &CallFlags) -> Self {
         let (stats, duration) = (session.stats(), session.now().since_origin());
         let (sent, received) = (&stats.sent, &stats.received);
+        let captures = sent.frames + sent.frames_dropped + sent.frames_skipped;
         Self {
             version: VERSION,
             duration_s: duration.secs(),
-            no_fec,
+            no_fec: flags.no_fec,
+            instant_repair: flags.instant_repair,
             rtt_ms: stats.rtt.map(TimeDelta::millis),
             sent: Sent {
                 frames: sent.frames,
@@ -96,6 +102,7 @@ impl Summary {
                     + sent.padding.packets,
                 retransmitted: sent.repairs.packets,
                 parity: sent.parity.packets,
+                instant_share: Share::of(stats.repair.instant_captures, captures).get(),
                 failed: session.transport_stats().unsent,
                 mean_kbps: (sent_size(&stats) / duration).kbps(),
                 target_kbps: stats.rate.target.kbps(),
@@ -179,6 +186,10 @@ impl Summary {
             (refused.replayed, "replayed"),
         ];
         row("Refused", None, &counts);
+        if self.instant_repair && sent.frames > 0 {
+            let share = crate::sim::instant_repair(Share::new(sent.instant_share));
+            rows.push(["Instant".into(), format!("repair {share}")]);
+        }
         if self.ecn.was_used() {
             rows.push(["ECN".into(), self.ecn.to_string()]);
         }

@@ -12,7 +12,7 @@ use vtrate_units::{TimeDelta, millis};
 
 use self::recorder::Recorder;
 pub(crate) use self::setup::{Choices, Setup, load_trace, with_controller};
-pub(crate) use self::summary::publish;
+pub(crate) use self::summary::{instant_repair, publish};
 use crate::flags::CallFlags;
 use crate::output::{self, Output};
 use crate::{Usage, live, terminal};

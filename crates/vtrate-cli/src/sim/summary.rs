@@ -51,6 +51,10 @@ fn title(
 
 fn rows(summary: &Summary) -> Vec<Row> {
     let mut rows = link_rows(&summary.forward);
+    if summary.labels.instant_repair {
+        let share = instant_repair(summary.repair.instant_share);
+        rows.push(["Instant repair".into(), share]);
+    }
     if let Some(link) = &summary.return_link {
         rows.push(["Return link".into(), String::new()]);
         rows.extend(link_rows(link));
@@ -188,6 +192,18 @@ fn link_rows(link: &Link) -> Vec<Row> {
         row!("Later", "{more} more steps, which --json lists");
     }
     rows
+}
+
+/// How much of a call instant repair ran for, and what it lacked if that is not nearly all.
+pub(crate) fn instant_repair(share: Share) -> String {
+    // A call's first captures come before its path and its peer are known.
+    let needs = match share.get() < 0.9 {
+        true => {
+            "; it needs adaptive repair, mirroring at both ends, and a round trip within a frame"
+        }
+        false => "",
+    };
+    format!("on {} of the captures{needs}", percent(share))
 }
 
 fn answer(step: &Step) -> String {

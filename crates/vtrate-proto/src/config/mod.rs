@@ -6,7 +6,7 @@ mod negotiated;
 mod streams;
 
 use vtrate_control::{ControllerKind, Tradeoff};
-use vtrate_retransmit::Thresholds;
+use vtrate_retransmit::{Thresholds, Timing};
 use vtrate_units::{DataSize, PayloadType, TimeDelta, bytes, millis, secs};
 
 pub use ecn::EcnMode;
@@ -35,6 +35,12 @@ pub struct Config {
     pub tradeoff: Tradeoff,
     /// How lost packets are repaired.
     pub repair: Repair,
+    /// When adaptive repair finishes a frame that this end sends. `Instant` runs the schemes as
+    /// published, without parity, while both ends mirror concealment, the peer knows that timing, and
+    /// acknowledgements come within a frame interval. At other times the call runs as `Buffered`, and
+    /// [`RepairStats::instant_captures`](crate::RepairStats::instant_captures) stands still.
+    #[doc(alias = "instant repair")]
+    pub repair_timing: Timing,
     /// Whether adaptive repair may use parity.
     pub parity: Parity,
     /// Whether queues may mark this end's packets in place of dropping them, and how.
@@ -84,6 +90,7 @@ impl Default for Config {
             controller: ControllerKind::default(),
             tradeoff: Tradeoff::default(),
             repair: Repair::default(),
+            repair_timing: Timing::default(),
             parity: Parity::default(),
             ecn: EcnMode::default(),
             repair_thresholds: Thresholds::default(),

@@ -7,7 +7,7 @@ use vtrate_rtcp::{ArrivalLog, NtpClock, Repeat, SeqSpace};
 use vtrate_units::{DataSize, SeqNo, Ssrc, TimeDelta, Timestamp, bytes, millis};
 
 use super::packet::Incoming;
-use crate::announce::{MAX_COVERED, MAX_DECODER_REPORT, Message};
+use crate::announce::{MAX_COVERED, MAX_DECODER_REPORT, Message, Resends};
 use crate::bounds::LONGEST_FEEDBACK_WAIT;
 use crate::config::Feature;
 use crate::context::{Context, FeedbackFormat};
@@ -167,10 +167,13 @@ impl Feedback {
 
     pub(crate) fn due(&self, cx: &Context) -> Option<Timestamp> {
         let (since, urgency) = self.news?;
+        let is_awaited = (cx.peer).is_some_and(|peer| peer.resends == Resends::UntilNextFrame);
         Some(match (cx.feedback_interval, urgency) {
             (Some(interval), _) => self
                 .last_sent
                 .map_or(since, |last| since.max(last + interval)),
+            // The peer's repairs must fit into the frame's own interval.
+            _ if is_awaited => since,
             _ if self.credit < self.last_size => since + LONGEST_FEEDBACK_WAIT,
             (None, Urgency::Usual) => since + USUAL_WAIT,
             (None, Urgency::Prompt) => since,

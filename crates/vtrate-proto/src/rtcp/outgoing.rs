@@ -249,6 +249,7 @@ fn announcement(call: &Call) -> Announcement {
         rtx: (call.receiver.video.as_ref()).and_then(|video| video.rtx_payload_type),
         mirror: video.and_then(|video| video.policy().mirror_version()),
         knows_recovery: true,
+        knows_instant: true,
         parity: (call.receiver.video.as_ref()).and_then(|video| video.parity.payload_type),
     }
 }

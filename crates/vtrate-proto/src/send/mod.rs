@@ -134,7 +134,7 @@ impl Sender {
         self.transport.find_losses(now, cx);
         while let Some(verdict) = self.transport.next_verdict(cx) {
             if let Some(video) = &mut self.video {
-                video.on_verdict(verdict, &self.transport, cx);
+                video.on_verdict(now, verdict, &self.transport, cx);
             }
         }
         if self.tail_loss_due(cx).is_some_and(|due| due <= now)

@@ -32,6 +32,10 @@ impl Contest {
             let cause = "--everyday compares controllers, so it takes only one --repair";
             return Err(Usage(cause.into()));
         };
+        if args.instant_repair {
+            let cause = "--instant-repair needs mirrored concealment, which the model encoder of --everyday lacks";
+            return Err(Usage(cause.into()));
+        }
         let controllers = controllers(&args.controller)?;
         let first = args.everyday.first_seed;
         let last = (first.checked_add(u64::from(count) - 1))

@@ -51,9 +51,18 @@ impl PlayoutConfig {
     }
 }
 
+/// Whether frames wait for the lateness that recurs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Pace {
+    Even,
+    /// They wait only for the other stream, and for the least delay that the app has set.
+    AtOnce,
+}
+
 #[derive(Debug)]
 pub(super) struct Playout {
     pub(super) config: PlayoutConfig,
+    pub(super) pace: Pace,
     /// The least transit of packets, and that of whole frames.
     base: Least,
     floor: Least,
@@ -66,6 +75,7 @@ impl Playout {
     pub(super) fn new(config: PlayoutConfig) -> Self {
         Self {
             config,
+            pace: Pace::Even,
             base: Least::new(BASE_PERIOD),
             floor: Least::new(FLOOR_PERIOD),
             margin: Margin::new(config.smoothness),
@@ -102,6 +112,9 @@ impl Playout {
 
     /// The transit that this stream would allow if it were alone.
     pub(super) fn own_transit(&self) -> TimeDelta {
+        if self.pace == Pace::AtOnce {
+            return self.base() + self.config.least;
+        }
         let least = self.config.least.max(self.config.smoothness.spare.1);
         self.within_limits(self.floor() + self.margin.get() + least)
     }

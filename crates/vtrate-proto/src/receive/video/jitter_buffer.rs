@@ -13,7 +13,7 @@ use crate::context::Context;
 use crate::event::{DropCause, Event};
 use crate::frame::{FrameKind, Integrity, Presentation, VideoFrame};
 use crate::payload::PayloadFormat;
-use crate::receive::playout::{Playout, PlayoutConfig, video_time};
+use crate::receive::playout::{Pace, Playout, PlayoutConfig, video_time};
 use crate::repair_policy::RepairPolicy;
 use crate::rtp::Reliance;
 use crate::rtt::Reordering;
@@ -171,6 +171,10 @@ impl JitterBuffer {
         stats: &mut ReceivedStats,
         cx: &mut Context,
     ) {
+        self.playout.pace = match prospect {
+            Prospect::UntilNextFrame => Pace::AtOnce,
+            _ => Pace::Even,
+        };
         // Held back until it is known whether a newer frame follows at once.
         let mut ready: Option<VideoFrame> = None;
         loop {

@@ -14,6 +14,8 @@ pub(super) enum Prospect {
     Unasked,
     /// The same, but only in keyframes.
     UnaskedKeyframes,
+    /// The same in all frames, but only until the next one begins.
+    UntilNextFrame,
     /// The peer answers NACKs.
     OnNack,
     /// NACKs are sent, but the peer has never answered one.
@@ -26,6 +28,7 @@ impl Prospect {
         match cx.peer.map(|peer| peer.resends) {
             Some(Resends::Unacknowledged) if feedback.is_on() => Self::Unasked,
             Some(Resends::UnacknowledgedKeyframes) if feedback.is_on() => Self::UnaskedKeyframes,
+            Some(Resends::UntilNextFrame) if feedback.is_on() => Self::UntilNextFrame,
             Some(Resends::Never) => Self::None,
             _ if !cx.has(Feature::Nack) || repair == Repair::None => Self::None,
             None if repaired == 0 => Self::Doubtful,

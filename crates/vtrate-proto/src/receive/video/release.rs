@@ -95,18 +95,16 @@ impl Buffer<'_> {
         let mirrored = self.policy.mirrors(self.cx)
             && self.chain != Chain::Broken
             && head.kind == FrameKind::Delta;
+        // The sender may skip captures to finish a frame, so only the next frame shows that it is done.
+        let moved_on = match head.progress {
+            Progress::Complete => Some(head.began),
+            _ => next_began,
+        };
         let patience = match self.prospect {
+            Prospect::UntilNextFrame => return Some(moved_on? + self.reordering),
             Prospect::None => return Some(ended + self.reordering),
             Prospect::UnaskedKeyframes if mirrored => return Some(ended + self.reordering),
-            // The sender may skip captures to finish a frame, so only the next frame shows that it is done.
-            _ if mirrored => {
-                let moved_on = if head.progress == Progress::Complete {
-                    Some(head.began)
-                } else {
-                    next_began
-                };
-                return Some(moved_on? + self.policy.mirror_patience(self.cx));
-            }
+            _ if mirrored => return Some(moved_on? + self.policy.mirror_patience(self.cx)),
             Prospect::Doubtful => self.cx.repair_round() * 2.0,
             Prospect::Unasked | Prospect::UnaskedKeyframes | Prospect::OnNack => {
                 (self.cx.repair_round() * REPAIR_ROUNDS).max(LEAST_PATIENCE)

@@ -38,6 +38,8 @@ pub(super) struct Wanted {
     pub(super) kind: FrameKind,
     pub(super) rate: Bitrate,
     pub(super) interval: TimeDelta,
+    /// Under instant repair: the packet error rate of the previous frame.
+    pub(super) frame_error_rate: Option<Share>,
 }
 
 impl Budget {
@@ -91,7 +93,13 @@ impl Budget {
             },
             recovery: Recovery::Resend,
         };
-        if repairs.follows_acks(transport) {
+        let finishes = repairs.policy.repair == Repair::Adaptive && wanted.kind == FrameKind::Delta;
+        if let Some(error_rate) = wanted.frame_error_rate {
+            (capture.error_rate, capture.recovery) = (error_rate, Recovery::Mirrored);
+            if finishes {
+                capture.residual = self.residual;
+            }
+        } else if repairs.follows_acks(transport) {
             capture.error_rate = transport.error_rate();
             // Where parity is agreed, light loss is repaired and concealment is the last resort.
             let is_light = self.thresholds.scheme(capture.error_rate) == Scheme::SourceOnly;
@@ -102,10 +110,7 @@ impl Budget {
             }
             // A mirroring peer that expects no repairs has moved on, unless word reaches it at once.
             let awaited = self.planner.resends() || cx.repair_round() < wanted.interval;
-            if repairs.policy.repair == Repair::Adaptive
-                && awaited
-                && wanted.kind == FrameKind::Delta
-            {
+            if finishes && awaited {
                 capture.residual = self.residual;
             }
         }

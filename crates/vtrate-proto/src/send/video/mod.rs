@@ -3,7 +3,9 @@
 mod budget;
 mod cadence;
 mod calibration;
+mod capture;
 mod history;
+mod instant;
 mod keyframes;
 mod mirror;
 mod packetizer;
@@ -15,18 +17,19 @@ mod repair;
 mod streams;
 
 use vtrate_control::{Capture, Fate};
-use vtrate_retransmit::Grant;
+use vtrate_retransmit::Timing;
 use vtrate_rtcp::Packet;
 use vtrate_units::{Bitrate, DataSize, RtpTime, TimeDelta, Timestamp, bytes, secs};
 
-use self::budget::{Budget, Wanted};
+use self::budget::Budget;
 use self::cadence::Cadence;
 use self::calibration::Calibration;
+use self::instant::InstantRepair;
 use self::keyframes::Keyframes;
 use self::packetizer::Packetizer;
 use self::peer_limits::PeerLimits;
 use self::protection::Protection;
-use self::queue::{FrameId, FrameTag, Queue};
+use self::queue::{FrameId, FrameTag, Queue, Sending};
 use self::repair::Repairs;
 use self::streams::VideoStreams;
 use super::transport::{Activity, Demand, Transport, Verdict};
@@ -34,15 +37,13 @@ use crate::announce::{Message, Resends};
 use crate::config::{Config, Direction, Repair};
 use crate::context::Context;
 use crate::event::{DropCause, Event, SendError, Transmit};
-use crate::frame::{EncodedFrame, FrameBudget, FrameKind};
+use crate::frame::{EncodedFrame, FrameKind};
 use crate::hint::HintTracker;
 use crate::payload::PayloadFormat;
 use crate::repair_policy::RepairPolicy;
 use crate::rtp;
 use crate::stats::{RepairStats, SentStats};
 
-/// A capture is skipped while the queue needs more than this many intervals to leave.
-const MOST_QUEUED: f64 = 2.0;
 /// Frames that have not begun to leave after this long are dropped.
 const MAX_QUEUE_AGE: TimeDelta = secs(1);
 /// A tail that took no more than this many frame intervals to send is resent whole.
@@ -67,6 +68,8 @@ pub(crate) struct VideoSender {
     packetizer: Packetizer,
     queue: Queue,
     repairs: Repairs,
+    /// If the app has asked for it.
+    instant: Option<InstantRepair>,
     protection: Protection,
     frames: FrameCounts,
 }
@@ -86,6 +89,7 @@ impl VideoSender {
             packetizer: Packetizer::new(config),
             queue: Queue::default(),
             repairs: Repairs::new(RepairPolicy::new(config)),
+            instant: (config.repair_timing == Timing::Instant).then(|| InstantRepair::new(now)),
             protection: Protection::new(config),
             frames: FrameCounts::default(),
         }
@@ -110,97 +114,12 @@ impl VideoSender {
         }
     }
 
+    fn running_instant(&self) -> Option<&InstantRepair> {
+        self.instant.as_ref().filter(|it| it.is_running())
+    }
+
     fn is_paused(&self, peer_limit: Option<Bitrate>) -> bool {
         !self.direction.sends() || peer_limit == Some(Bitrate::ZERO)
-    }
-
-    pub(super) fn frame_budget(
-        &mut self,
-        now: Timestamp,
-        transport: &Transport,
-        cx: &mut Context,
-    ) -> Option<FrameBudget> {
-        let planned = self.plan(now, transport, cx);
-        let mut budget = planned.map(|(grant, kind)| self.describe(grant, kind, transport, cx));
-        match &mut budget {
-            Some(budget) => {
-                self.keyframes.add_periodic(now, budget);
-                self.calibration.correct(budget, self.cadence.interval());
-            }
-            None => self.frames.skipped += 1,
-        }
-        self.pay_for_repairs(now, transport, cx);
-        budget
-    }
-
-    fn plan(
-        &mut self,
-        now: Timestamp,
-        transport: &Transport,
-        cx: &mut Context,
-    ) -> Option<(Grant, FrameKind)> {
-        let (interval, rate) = (self.cadence.interval(), transport.video_rate(now));
-        self.budget.credit_until(now + interval, rate);
-        if self.is_paused(transport.rate.peer_limit()) {
-            return None;
-        }
-        if let Some(hint) = self.hints.update(now, rate) {
-            cx.events.push(Event::FormatHint(hint));
-        }
-        let acknowledged = Some(transport).filter(|it| self.repairs.follows_acks(it));
-        self.protection.plan(interval, acknowledged, cx);
-        // A mirrored frame's repairs have a short time, so they take the whole interval if they need
-        // it. Others can share it with a smaller frame.
-        let before_paying = self.repairs.residual(self.streams.media.next_seq());
-        self.pay_for_repairs(now, transport, cx);
-        self.budget.residual = match self.policy().mirrors(cx) && !self.protection.sends_parity() {
-            true => before_paying,
-            false => self.repairs.residual(self.streams.media.next_seq()),
-        };
-
-        let rate = self.budget.earn(now, transport)?;
-        let kind = self.keyframes.next_kind(now)?;
-        if transport.rate.decision().capture == Capture::Skip
-            || self.queue.size() / transport.pacer.rate() > interval * MOST_QUEUED
-        {
-            return None;
-        }
-        let wanted = Wanted {
-            kind,
-            rate,
-            interval,
-        };
-        let grant =
-            (self.budget).grant(wanted, (&self.repairs, &self.protection), transport, cx)?;
-        self.keyframes.on_asked(now, kind);
-        Some((grant, kind))
-    }
-
-    fn describe(
-        &mut self,
-        grant: Grant,
-        kind: FrameKind,
-        transport: &Transport,
-        cx: &Context,
-    ) -> FrameBudget {
-        let size = self.packetizer.less_headers(grant.source, transport, cx);
-        let mut budget = FrameBudget {
-            size,
-            rate: size / (self.cadence.interval() * f64::from(grant.intervals)),
-            kind,
-            max_slice: self.packetizer.max_slice(cx),
-            hint: self.hints.hint(),
-            losses: Vec::new(),
-            reports: Vec::new(),
-            confirmed: self.keyframes.references.confirmed(),
-        };
-        if self.policy().mirrors(cx) {
-            if !self.budget.planner.resends() {
-                self.repairs.leave_to_concealment(cx);
-            }
-            self.repairs.mirror.hand_over(&mut budget);
-        }
-        budget
     }
 
     pub(crate) fn send(
@@ -307,13 +226,16 @@ impl VideoSender {
         transport: &mut Transport,
         cx: &Context,
     ) -> Option<Transmit> {
+        let id = transport.next_id();
         if self.may_resend(transport)
-            && let Some(packet) = self.repairs.resend(now, transport.next_id(), cx)
+            && let Some((seq, stored)) = self.repairs.resend(now, id, cx)
         {
-            return Some(self.streams.resend(now, packet, transport, cx));
+            let sending = Sending::of(&stored.packet, seq, id);
+            let transmit = self.streams.resend(now, (seq, stored), transport, cx);
+            self.on_sending(now, sending, transport, cx);
+            return Some(transmit);
         }
         while let Some(more) = self.protection.take_due() {
-            let id = transport.next_id();
             if let Some((parity, window)) =
                 (self.streams).protect(now, more == 0, &self.repairs, transport, cx)
             {
@@ -325,14 +247,28 @@ impl VideoSender {
         }
         if let Some(packet) = self.queue.pop() {
             self.protection.on_source(packet.marker);
+            let sending = Sending::of(&packet, self.streams.media.next_seq(), id);
+            self.on_sending(now, sending, transport, cx);
             return Some((self.streams).send(now, packet, &mut self.repairs, transport, cx));
         }
-        if let Some(packet) = self.repairs.copy(transport.next_id()) {
+        if let Some(packet) = self.repairs.copy(id) {
             return Some(self.streams.resend(now, packet, transport, cx));
         }
         transport.pacer.padding_due().filter(|due| *due <= now)?;
         let frame = self.repairs.latest_frame()?;
         Some((self.streams).pad(now, frame, &mut self.repairs, transport, cx))
+    }
+
+    fn on_sending(
+        &mut self,
+        now: Timestamp,
+        sending: Sending,
+        transport: &Transport,
+        cx: &Context,
+    ) {
+        if let Some(instant) = &mut self.instant {
+            instant.on_sent(now, sending, transport.video_rate(now), cx);
+        }
     }
 
     /// Takes what an RTCP packet asks of the video, if anything.
@@ -369,7 +305,21 @@ impl VideoSender {
         }
     }
 
-    pub(super) fn on_verdict(&mut self, verdict: Verdict, transport: &Transport, cx: &Context) {
+    pub(super) fn on_verdict(
+        &mut self,
+        now: Timestamp,
+        verdict: Verdict,
+        transport: &Transport,
+        cx: &Context,
+    ) {
+        if let Some(instant) = &mut self.instant {
+            instant.on_fate(now, verdict.id, verdict.fate, cx);
+            if let (Fate::Arrived(_), Some(sent)) =
+                (verdict.fate, self.repairs.sent_once_at(verdict.seq))
+            {
+                instant.on_round_trip(now, sent);
+            }
+        }
         // It holds the parameter sets, and this peer has no way to ask for them.
         if !matches!(verdict.fate, Fate::Arrived(_))
             && self.repairs.opens_keyframe(verdict.seq)
@@ -400,7 +350,7 @@ impl VideoSender {
         if let Some(newest) = transport.newest_arrived() {
             self.protection.on_passed(newest);
         }
-        self.repairs.review(now, &self.protection, cx);
+        self.find_missing(now, cx);
         if self.recovery_is_quicker(now, transport, cx) {
             self.start_afresh(cx);
         }
@@ -415,9 +365,17 @@ impl VideoSender {
         }
     }
 
+    fn find_missing(&mut self, now: Timestamp, cx: &Context) {
+        while let Some((seq, id)) = self.instant.as_mut().and_then(|it| it.take_overdue(now)) {
+            self.repairs.on_missing(seq, id, cx);
+        }
+        self.repairs.review(now, &self.protection, cx);
+    }
+
     /// Whether a recovery frame would cost less than the resends, and show a newer picture.
     fn recovery_is_quicker(&mut self, now: Timestamp, transport: &Transport, cx: &Context) -> bool {
         self.repairs.any_missing()
+            && self.running_instant().is_none()
             && self.repairs.follows_acks(transport)
             && self.keyframes.can_decode(FrameKind::Recovery)
             && {
@@ -436,7 +394,8 @@ impl VideoSender {
     }
 
     pub(crate) fn repair_due(&self) -> Option<Timestamp> {
-        self.budget.repair_due
+        let overdue = self.instant.as_ref().and_then(InstantRepair::due);
+        self.budget.repair_due.into_iter().chain(overdue).min()
     }
 
     pub(crate) fn policy(&self) -> RepairPolicy {
@@ -448,6 +407,7 @@ impl VideoSender {
         match self.policy().repair {
             Repair::None => Resends::Never,
             Repair::Nack => Resends::OnNack,
+            _ if self.running_instant().is_some() => Resends::UntilNextFrame,
             _ if !self.budget.planner.resends() => Resends::UnacknowledgedKeyframes,
             Repair::Adaptive | Repair::Adaptive012 => Resends::Unacknowledged,
         }
@@ -467,5 +427,9 @@ impl VideoSender {
         repair.scheme = self.budget.planner.scheme();
         repair.residual_error_rate = self.budget.residual;
         repair.abandoned = self.repairs.abandoned;
+        repair.instant_captures = self.instant.as_ref().map_or(0, |it| it.captures);
+        if let Some(instant) = self.running_instant() {
+            repair.error_rate = instant.error_rate;
+        }
     }
 }

@@ -2,7 +2,8 @@
 
 use std::collections::VecDeque;
 
-use vtrate_units::{DataSize, RtpTime, TimeDelta, Timestamp};
+use vtrate_control::PacketId;
+use vtrate_units::{DataSize, RtpTime, SeqNo, TimeDelta, Timestamp};
 
 use crate::bounds::MAX_FRAME_PACKETS;
 use crate::frame::FrameKind;
@@ -13,7 +14,7 @@ use crate::rtp::Reliance;
 const MAX_PACKETS: usize = 2 * MAX_FRAME_PACKETS;
 
 /// Numbers the frames of a stream in the order they were taken for sending, from 0.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct FrameId(pub(super) u64);
 
 /// The frame that a packet belongs to.
@@ -42,6 +43,21 @@ pub(super) struct VideoPacket {
     pub(super) marker: bool,
     /// With all headers.
     pub(super) size: DataSize,
+}
+
+/// One transmission of a packet, the first or a later one.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Sending {
+    pub(super) seq: SeqNo,
+    pub(super) id: PacketId,
+    pub(super) size: DataSize,
+}
+
+impl Sending {
+    pub(super) fn of(packet: &VideoPacket, seq: SeqNo, id: PacketId) -> Self {
+        let size = packet.size;
+        Self { seq, id, size }
+    }
 }
 
 #[derive(Debug, Default)]

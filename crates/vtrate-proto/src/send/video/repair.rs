@@ -10,7 +10,7 @@ use vtrate_units::{DataSize, SeqNo, Share, TimeDelta, Timestamp, millis};
 use super::history::{History, State, Stored};
 use super::mirror::MirrorNews;
 use super::protection::Protection;
-use super::queue::{FrameTag, VideoPacket};
+use super::queue::{FrameId, FrameTag, VideoPacket};
 use crate::bounds::MAX_REPAIR_AGE;
 use crate::config::Repair;
 use crate::context::Context;
@@ -45,6 +45,8 @@ pub(super) struct Repairs {
     useless_before: SeqNo,
     /// Parity leaves out the packets before this one, since one of them was given up.
     given_up_before: SeqNo,
+    /// Under instant repair, the frames before this one have had their time.
+    closed_before: FrameId,
     /// A packet that later frames depend on was given up.
     reference_lost: bool,
     pub(super) mirror: MirrorNews,
@@ -64,6 +66,7 @@ impl Repairs {
             fresh_start: SeqNo::default(),
             useless_before: SeqNo::default(),
             given_up_before: SeqNo::default(),
+            closed_before: FrameId(0),
             reference_lost: false,
             mirror: MirrorNews::default(),
             abandoned: 0,
@@ -281,7 +284,8 @@ impl Repairs {
             MAX_REPAIR_AGE
         };
         let resends = self.policy.repair != Repair::None;
-        resends && seq >= self.useless_before && now - stored.first_sent <= limit
+        let is_open = stored.packet.frame.id >= self.closed_before;
+        resends && is_open && seq >= self.useless_before && now - stored.first_sent <= limit
     }
 
     fn abandon(&mut self, seq: SeqNo, cx: &Context) {
@@ -311,6 +315,46 @@ impl Repairs {
             _ => false,
         });
         self.missing = missing;
+    }
+
+    /// Leaves all that is missing of the frames before `next` to mirrored concealment, now and later.
+    pub(super) fn close_before(&mut self, next: FrameId, cx: &Context) {
+        self.closed_before = next;
+        while let Some(seq) = self.missing.pop_front().or_else(|| self.paid.pop_front()) {
+            let state = self.history.get(seq).map(|stored| stored.state);
+            if matches!(state, Some(State::Missing | State::Paid)) {
+                self.abandon(seq, cx);
+            }
+        }
+    }
+
+    /// The share of the latest frame that is unacknowledged, whether or not a resend is under way. A
+    /// first sending counts once its acknowledgement is overdue. A frame that cannot be decoded
+    /// without the rest counts in full: a keyframe with no parameter sets, or a recovery frame.
+    pub(super) fn unacknowledged(&mut self, next_seq: SeqNo) -> Share {
+        let Some((frame, from)) = self.latest_frame.filter(|it| it.0.id >= self.closed_before)
+        else {
+            return Share::ZERO;
+        };
+        let mut count = 0;
+        for seq in (from.0..next_seq.0).map(SeqNo) {
+            let lacks = self.history.get(seq).is_some_and(|it| match it.state {
+                State::Sent(_) => it.resent.is_some(),
+                state => state != State::Settled,
+            });
+            match frame.kind {
+                FrameKind::Key if lacks && seq == from => return Share::ONE,
+                FrameKind::Recovery if lacks => return Share::ONE,
+                _ => count += u64::from(lacks),
+            }
+        }
+        Share::of(count, (next_seq - from) as u64)
+    }
+
+    /// When a packet that is awaited left, unless it has been resent.
+    pub(super) fn sent_once_at(&mut self, seq: SeqNo) -> Option<Timestamp> {
+        let stored = self.history.get(seq)?;
+        stored.resent.is_none().then_some(stored.first_sent)
     }
 
     /// Stops repairing the packets before `seq`: a fresh start will follow them.
