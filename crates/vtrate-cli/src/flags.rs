@@ -10,6 +10,7 @@ use vtrate_units::{Bitrate, TimeDelta};
 
 use crate::Usage;
 use crate::output::Output;
+use crate::undershoot_flags::UndershootFlags;
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct CallFlags {
@@ -34,6 +35,8 @@ pub(crate) struct CallFlags {
     /// The rate controller [default: ack while the peer sends per-packet feedback, else tmmbr]
     #[arg(long)]
     pub(crate) controller: Option<ControllerName>,
+    #[command(flatten)]
+    undershoot: UndershootFlags,
     /// What to favour on a link that varies or loses packets [default: balanced]
     #[arg(long)]
     pub(crate) tradeoff: Option<TradeoffName>,
@@ -82,6 +85,7 @@ impl CallFlags {
             }
             Some(ControllerName::GoogCc) | None => config.controller,
         };
+        self.undershoot.apply(&mut config.undershoot);
         config.tradeoff = self.tradeoff.map_or(config.tradeoff, Tradeoff::from);
         config.repair = self.repair.map_or(config.repair, Repair::from);
         config.ecn = self.ecn.map_or(config.ecn, EcnMode::from);

@@ -12,6 +12,7 @@ mod output;
 mod pcap;
 mod sim;
 mod terminal;
+mod undershoot_flags;
 
 use std::process::ExitCode;
 

@@ -4,7 +4,7 @@ use crate::ack::Tradeoff;
 use crate::controller::Controller;
 use crate::fallback::Fallback;
 use crate::limits::RateLimits;
-use crate::tmmbr::{AfterDrop, Sender};
+use crate::tmmbr::{AfterDrop, Sender, UndershootConfig};
 
 /// The built-in rate controllers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -30,14 +30,17 @@ pub struct ControllerConfig {
     pub limits: RateLimits,
     /// The trade between delay and picture quality.
     pub tradeoff: Tradeoff,
+    /// How the queue is drained after a lower request.
+    pub undershoot: UndershootConfig,
 }
 
 impl ControllerConfig {
     /// A controller for one call.
     pub fn build(&self) -> Box<dyn Controller> {
+        let undershoot = AfterDrop::Undershoot(self.undershoot);
         match self.kind {
-            ControllerKind::Ack => Box::new(Fallback::new(self.limits, self.tradeoff)),
-            ControllerKind::Tmmbr => Box::new(Sender::new(self.limits, AfterDrop::Undershoot)),
+            ControllerKind::Ack => Box::new(Fallback::new(self.limits, self.tradeoff, undershoot)),
+            ControllerKind::Tmmbr => Box::new(Sender::new(self.limits, undershoot)),
             ControllerKind::NoUndershoot => Box::new(Sender::new(self.limits, AfterDrop::Follow)),
         }
     }

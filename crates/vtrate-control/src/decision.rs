@@ -1,6 +1,6 @@
 //! What a rate controller says.
 
-use vtrate_units::{Bitrate, DataSize};
+use vtrate_units::{Bitrate, DataSize, TimeDelta};
 
 /// How to send. The endpoint holds the target under the app's maximum and the peer's limit. Under
 /// the app's minimum, it encodes frames at the minimum and skips captures to average the target.
@@ -23,6 +23,9 @@ pub struct Decision {
     pub min_packets: usize,
     /// Whether packets may leave as ECN-capable.
     pub marks: Marks,
+    /// While a lower request is undershot: how long its drop is taken to have gone unnoticed.
+    #[doc(alias = "dT")]
+    pub unnoticed_for: Option<TimeDelta>,
 }
 
 impl Decision {
@@ -37,6 +40,7 @@ impl Decision {
             probe: None,
             min_packets: 1,
             marks: Marks::Ignored,
+            unnoticed_for: None,
         }
     }
 }

@@ -18,6 +18,7 @@ const ENDED: TimeDelta = secs(2);
 pub(crate) struct Fallback {
     limits: RateLimits,
     tradeoff: Tradeoff,
+    after_drop: AfterDrop,
     ack: Option<Ack>,
     tmmbr: tmmbr::Sender,
     peer_limit: Bitrate,
@@ -30,12 +31,13 @@ pub(crate) struct Fallback {
 }
 
 impl Fallback {
-    pub(crate) fn new(limits: RateLimits, tradeoff: Tradeoff) -> Self {
+    pub(crate) fn new(limits: RateLimits, tradeoff: Tradeoff, after_drop: AfterDrop) -> Self {
         Self {
             limits,
             tradeoff,
+            after_drop,
             ack: None,
-            tmmbr: tmmbr::Sender::new(limits, AfterDrop::Undershoot),
+            tmmbr: tmmbr::Sender::new(limits, after_drop),
             peer_limit: Bitrate::MAX,
             last: Decision::new(limits.start(), Reason::Starting),
             last_feedback: Timestamp::ZERO,
@@ -102,7 +104,9 @@ impl Controller for Fallback {
                 }
                 return;
             }
-            Observation::PeerRestarted => *self = Self::new(self.limits, self.tradeoff),
+            Observation::PeerRestarted => {
+                *self = Self::new(self.limits, self.tradeoff, self.after_drop)
+            }
         }
         self.tmmbr.observe(now, observation);
     }
@@ -135,7 +139,7 @@ mod tests {
 
     fn new() -> Fallback {
         let limits = RateLimits::new(kbps(100.0), kbps(800.0), mbps(2.5)).unwrap();
-        Fallback::new(limits, Tradeoff::Balanced)
+        Fallback::new(limits, Tradeoff::Balanced, AfterDrop::default())
     }
 
     fn after(

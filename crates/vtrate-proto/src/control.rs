@@ -2,6 +2,7 @@
 //!
 //! The controllers live in [`vtrate_control`], which works without an endpoint too.
 
+pub use vtrate_control::tmmbr::{EarlyExits, UndershootConfig};
 pub use vtrate_control::{
     Capture, Controller, ControllerKind, Decision, Fate, FixedRate, LinkHint, Marks, Observation,
     PacketId, PacketResult, PeerLimit, Probe, Reason, ReceiverReport, SenderState, SentPacket,
@@ -16,5 +17,6 @@ pub fn built_in(config: &Config) -> Box<dyn Controller> {
     settings.kind = config.controller;
     settings.limits = config.limits;
     settings.tradeoff = config.tradeoff;
+    settings.undershoot = config.undershoot;
     settings.build()
 }

@@ -112,8 +112,9 @@ impl Governor {
         .filter(|drain| drain.lowest < drain.link);
     }
 
-    /// Takes a request for more. A rise by a fifth shortens a running undershoot, since the rest
-    /// of the backlog now drains faster; a rise to the rate before the drop ends it.
+    /// Takes a request for more. A rise by a fifth raises a running undershoot's rate by the same
+    /// factor, and shortens it, since the rest of the backlog now drains faster. A rise to the rate
+    /// before the drop ends it.
     pub fn on_rise(&mut self, now: Timestamp, link: Bitrate) {
         self.link = link;
         self.drain = self
@@ -123,7 +124,7 @@ impl Governor {
                 if link < drain.link * RECOVERY {
                     return drain;
                 }
-                let lowest = drain.rate(now).max(if link > self.floor {
+                let lowest = (drain.rate(now) * (link / drain.link)).max(if link > self.floor {
                     self.floor
                 } else {
                     Bitrate::ZERO
@@ -137,6 +138,19 @@ impl Governor {
                     ..drain
                 }
             });
+    }
+
+    /// Takes a measure of what is still queued. A running undershoot then lasts until that has
+    /// drained, be that sooner or later than planned.
+    pub fn on_backlog(&mut self, now: Timestamp, backlog: DataSize) {
+        self.drain = self.running(now).map(|planned| {
+            // The staircase is stretched around the step that it is on.
+            let factor = backlog / planned.left(now).max(DataSize::from_bits(1));
+            let mut drain = planned;
+            drain.backlog = planned.backlog * factor;
+            drain.start = now - drain.step_time() * planned.steps_done(now);
+            drain
+        });
     }
 
     /// Ends a running undershoot if `evidence` meets one of the early exits.

@@ -8,6 +8,8 @@ use crate::{Headroom, Urgency};
 const SENDER_RISE: TimeDelta = secs(1);
 /// A step has shown once this share of it arrives.
 const SHOWN: f64 = 0.5;
+/// A smaller rise is lost in the variation of the frames.
+const LEAST_STEP: f64 = 1.02;
 /// A sender that leaves its allowance unused is offered at most this many times what it sends.
 const MOST_UNUSED: f64 = 2.0;
 
@@ -43,14 +45,21 @@ impl Ladder {
 
     /// Returns a higher request if one is due. It never returns a lower one: a sender that sends
     /// less than it may says nothing about the link.
+    ///
+    /// The request is [`Headroom::request`]. Only for a sender that has had its time to follow, and
+    /// still leaves more than the step unused, is the step added to the last request instead.
     pub fn climb(&mut self, now: Timestamp, headroom: Headroom) -> Option<Bitrate> {
         if headroom.urgency() == Urgency::Negligible || self.is_waiting(now, headroom) {
             return None;
         }
+        let least = self.request * LEAST_STEP;
         // An encoder that makes only part of each target still needs a higher one to make more.
-        let request = (self.request.max(headroom.receive_rate) + headroom.step())
-            .min(headroom.receive_rate * MOST_UNUSED);
-        (request > self.request * 1.02).then(|| {
+        let request = match headroom.request() {
+            request if request > least || !self.has_had_time(now, headroom) => request,
+            _ => self.request + headroom.step(),
+        };
+        let request = request.min(headroom.receive_rate * MOST_UNUSED);
+        (request > least).then(|| {
             let shown_at =
                 headroom.receive_rate + (request - self.request).min(headroom.step()) * SHOWN;
             *self = Self {
@@ -59,6 +68,11 @@ impl Ladder {
             };
             request
         })
+    }
+
+    fn has_had_time(&self, now: Timestamp, headroom: Headroom) -> bool {
+        let time = headroom.rtt + headroom.detection + SENDER_RISE;
+        self.pending.is_none_or(|(since, _)| now - since >= time)
     }
 
     fn is_waiting(&self, now: Timestamp, headroom: Headroom) -> bool {

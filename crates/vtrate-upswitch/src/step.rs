@@ -28,6 +28,17 @@ pub enum Urgency {
     Must,
 }
 
+impl Urgency {
+    /// That of a rise by `step` from `receive_rate`.
+    pub fn of(step: Bitrate, receive_rate: Bitrate) -> Self {
+        match step / receive_rate {
+            share if share > 0.15 => Self::Must,
+            share if share > 0.05 => Self::Should,
+            _ => Self::Negligible,
+        }
+    }
+}
+
 impl Headroom {
     /// The rise that would use up the margin, if the link had nothing to spare, in the time it
     /// takes to undo it.
@@ -47,10 +58,6 @@ impl Headroom {
 
     /// Whether to ask.
     pub fn urgency(self) -> Urgency {
-        match self.step() / self.receive_rate {
-            share if share > 0.15 => Urgency::Must,
-            share if share > 0.05 => Urgency::Should,
-            _ => Urgency::Negligible,
-        }
+        Urgency::of(self.step(), self.receive_rate)
     }
 }

@@ -74,3 +74,14 @@ fn an_idle_sender_neither_lowers_the_request_nor_raises_it_without_bound() {
     assert_eq!(ladder.climb(at(61_000), headroom(60, 100.0)), None);
     assert_eq!(ladder.request(), kbps(1200.0));
 }
+
+#[test]
+fn a_step_starts_from_the_receive_rate_unless_the_sender_stays_under_it_for_good() {
+    let mut ladder = Ladder::new(kbps(650.0));
+    assert_eq!(ladder.climb(at(0), headroom(60, 600.0)), Some(kbps(720.0)));
+    assert_eq!(ladder.climb(at(1299), headroom(60, 550.0)), None);
+    assert_eq!(
+        ladder.climb(at(1300), headroom(60, 550.0)),
+        Some(kbps(830.0))
+    );
+}

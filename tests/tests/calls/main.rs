@@ -19,6 +19,7 @@ mod recovery;
 mod repair;
 mod simulator;
 mod soak;
+mod tmmbr;
 
 use std::path::PathBuf;
 

@@ -88,6 +88,24 @@ fn the_flags_reach_the_call() {
 }
 
 #[test]
+fn the_undershoot_flags_change_the_drain_and_a_wrong_sign_is_named() {
+    let folder = tempdir().unwrap();
+    let run = |flags| vtrate(&folder, &format!("sim demo --controller tmmbr {flags}"));
+    let drain = |flags| {
+        json(&mut run(flags))["steps"][0]["drain_s"]
+            .as_f64()
+            .unwrap()
+    };
+    let usual = drain("--undershoot-exit none");
+    assert_within!(usual, 1.0..2.5);
+    assert_within!(drain("--undershoot-steps 4") / usual, 1.1..1.7);
+    // Any jitter passes for calm here, so the queue is left standing.
+    assert_within!(drain("--undershoot-exit rtt=10ms,jitter=1s") / usual, 2.0..);
+    fails(&mut run("--undershoot-exit jitter"), 2, "with a limit");
+    fails(&mut run("--undershoot-steps 0"), 2, "zero");
+}
+
+#[test]
 fn rate_delay_and_loss_make_a_link_with_no_file() {
     let folder = tempdir().unwrap();
     let file = "version = 1\nlink = { rate = '800k', delay = '15ms', loss = '2%' }";

@@ -37,7 +37,7 @@ const OVERLOAD: Share = percent(40.0);
 const HEAVY: Share = percent(10.0);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Verdict {
+pub(crate) enum Verdict {
     /// Loss has risen well above the link's own, and only this rate gets through. A trial begins.
     TooFast(Bitrate),
     /// The cut on trial did not help.
@@ -47,7 +47,7 @@ pub(super) enum Verdict {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Sending {
+pub(crate) enum Sending {
     /// With pauses, in which a short queue empties and a policer saves up.
     InBursts,
     AtCeiling,
@@ -84,7 +84,7 @@ impl Spell {
 
 /// A cumulative sum test on the packets' fates, and a trial of each cut that it asks for.
 #[derive(Debug, Default)]
-pub(super) struct LossTest {
+pub(crate) struct LossTest {
     /// Packets that had room, so that their losses are the link's own: those of trials, and the
     /// first of each burst. Behind a radio that sends in turns that one may have had none.
     with_room: Spell,
@@ -102,7 +102,7 @@ pub(super) struct LossTest {
 }
 
 impl LossTest {
-    pub(super) fn new(now: Timestamp) -> Self {
+    pub(crate) fn new(now: Timestamp) -> Self {
         let mut test = Self {
             newest: now,
             ..Self::default()
@@ -112,20 +112,20 @@ impl LossTest {
         test
     }
 
-    pub(super) fn is_trying(&self) -> bool {
+    pub(crate) fn is_trying(&self) -> bool {
         self.trial.is_some()
     }
 
     /// Whether trials have shown loss that no cut ends.
-    pub(super) fn is_lossy(&self) -> bool {
+    pub(crate) fn is_lossy(&self) -> bool {
         self.tried.loss() > OWN[0].get()
     }
 
-    pub(super) fn ignore_before(&mut self, sent: Timestamp) {
+    pub(crate) fn ignore_before(&mut self, sent: Timestamp) {
         self.oldest = sent;
     }
 
-    pub(super) fn on_feedback(
+    pub(crate) fn on_feedback(
         &mut self,
         now: Timestamp,
         results: &[PacketResult],

@@ -5,7 +5,7 @@ mod capacity;
 mod ceiling;
 mod congestion;
 mod link;
-mod loss;
+pub(crate) mod loss;
 mod noise;
 mod pacing;
 mod path;

@@ -16,18 +16,25 @@
 //!     request = receiver.poll(now, millis(80), Drain::Receiver).or(request);
 //! }
 //! // About 290 kbit/s arrives on time, so it asks for more.
-//! assert!(request > Some(kbps(300.0)));
+//! assert!(request.unwrap().rate > kbps(300.0));
 //! ```
 
+mod pacing;
 mod receiver;
 mod requests;
+mod round_trips;
 mod sender;
+mod settings;
 
 use vtrate_units::{TimeDelta, millis};
 
-pub use receiver::{Arrival, Drain, Receiver};
+pub use receiver::{Arrival, Drain, Receiver, Request, Timing};
 pub(crate) use requests::AfterDrop;
 pub(crate) use sender::Sender;
+pub use settings::UndershootConfig;
+pub use vtrate_undershoot::EarlyExits;
 
 /// How long the receiver takes to see that the link is too slow and to measure its rate.
 const DETECTION: TimeDelta = millis(150);
+/// The part of the link's rate that is asked for. The rest absorbs frames that come out large.
+const USED: f64 = 0.96;

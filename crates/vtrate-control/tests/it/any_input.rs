@@ -16,7 +16,9 @@ fn size() -> impl Strategy<Value = DataSize> {
 
 fn packet() -> impl Strategy<Value = SentPacket> {
     (0..40_u64, 0..4_u64, span(), size()).prop_map(|(id, burst, at, size)| {
-        SentPacket::new(PacketId(id), Timestamp::at(at), size).in_burst(PacketId(burst))
+        let mut packet = SentPacket::new(PacketId(id), Timestamp::at(at), size);
+        packet.seq = Some(SeqNo(id as i64));
+        packet.in_burst(PacketId(burst))
     })
 }
 
@@ -45,6 +47,7 @@ fn input() -> impl Strategy<Value = Input> {
     let report = (0.0..1.0, span(), span()).prop_map(|(loss, rtt, sent)| {
         let mut report = ReceiverReport::new(Share::new(loss), rtt);
         (report.rtt, report.sender_report_sent) = (Some(rtt), Some(Timestamp::at(sent)));
+        report.highest_seq = Some(SeqNo(sent.micros() % 50));
         Observation::Report(report)
     });
     let limit = prop::option::of(size().prop_map(|size| PeerLimit::new(size / millis(5))));
@@ -87,8 +90,8 @@ proptest! {
             for &(step, delay, size, jump) in &packets {
                 (now, seq) = (now + step, seq.wrapping_add(jump));
                 receiver.on_packet(Arrival::media(now, size, SeqNo(seq), now - delay, now + step));
-                if let Some(rate) = receiver.poll(now, delay, drain) {
-                    prop_assert!((RateLimits::LOWEST..=limits.max()).contains(&rate));
+                if let Some(request) = receiver.poll(now, delay, drain) {
+                    prop_assert!((RateLimits::LOWEST..=limits.max()).contains(&request.rate));
                 }
             }
         }

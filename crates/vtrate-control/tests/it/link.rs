@@ -97,10 +97,10 @@ impl Viewer {
             let (seq, playout) = (SeqNo(result.sent.id.0 as i64), captured + PLAYOUT_DELAY);
             self.tmmbr
                 .on_packet(Arrival::media(at, result.sent.size, seq, captured, playout));
-            if let Some(rate) = self.tmmbr.poll(at, ONE_WAY * 2.0, Drain::Sender) {
+            if let Some(request) = self.tmmbr.poll(at, ONE_WAY * 2.0, Drain::Sender) {
                 self.send(
                     now,
-                    Message::Other(Observation::PeerLimit(Some(PeerLimit::new(rate)))),
+                    Message::Other(Observation::PeerLimit(Some(PeerLimit::new(request.rate)))),
                 );
             }
         }

@@ -5,6 +5,7 @@ mod features;
 mod negotiated;
 mod streams;
 
+use vtrate_control::tmmbr::UndershootConfig;
 use vtrate_control::{ControllerKind, Tradeoff};
 use vtrate_retransmit::{Thresholds, Timing};
 use vtrate_units::{DataSize, PayloadType, TimeDelta, bytes, millis, secs};
@@ -33,6 +34,8 @@ pub struct Config {
     /// The trade between delay and picture quality. It also sets how much the jitter buffer waits
     /// to play evenly.
     pub tradeoff: Tradeoff,
+    /// How the queue is drained after the peer asks for a lower rate.
+    pub undershoot: UndershootConfig,
     /// How lost packets are repaired.
     pub repair: Repair,
     /// When adaptive repair finishes a frame that this end sends. `Instant` runs the schemes as
@@ -89,6 +92,7 @@ impl Default for Config {
             receive_limits: None,
             controller: ControllerKind::default(),
             tradeoff: Tradeoff::default(),
+            undershoot: UndershootConfig::default(),
             repair: Repair::default(),
             repair_timing: Timing::default(),
             parity: Parity::default(),

@@ -45,10 +45,37 @@ fn a_rise_under_a_fifth_leaves_the_undershoot_alone() {
 }
 
 #[test]
-fn a_rise_by_a_fifth_shortens_it() {
+fn a_rise_by_a_fifth_raises_and_shortens_it() {
     let mut governor = halved(governor());
-    governor.on_rise(at(100), kbps(600.0));
-    assert_profile(&governor, 250.0, 600, 600.0);
+    // 150 kbit remain, and drain at 600k - 300k.
+    governor.on_rise(at(200), kbps(600.0));
+    assert_profile(&governor, 300.0, 700, 600.0);
+}
+
+#[test]
+fn a_measured_backlog_moves_its_end_either_way_and_starts_none() {
+    for (left, end) in [(250, 1400), (50, 600), (0, 400)] {
+        let mut governor = halved(governor());
+        governor.on_backlog(at(400), kbps(1000.0) * millis(left));
+        assert_eq!(governor.phase(at(end)), Phase::Steady(kbps(500.0)));
+        assert_eq!(governor.backlog(at(400)), kbps(1000.0) * millis(left));
+        if left > 0 {
+            assert_profile(&governor, 250.0, end, 500.0);
+        }
+    }
+    let mut governor = halved(governor());
+    governor.on_backlog(at(800), kbps(1000.0) * millis(250));
+    assert_eq!(governor.phase(at(800)), Phase::Steady(kbps(500.0)));
+}
+
+#[test]
+fn a_measured_backlog_stretches_the_steps_that_remain() {
+    let mut governor = halved(governor().with_steps(NonZeroU8::new(4).unwrap()));
+    governor.on_backlog(at(480), governor.backlog(at(480)) * 2.0);
+    for (ms, rate) in [(799, 312.5), (800, 375.0)] {
+        assert_eq!(governor.phase(at(ms)), Phase::Undershoot(kbps(rate)));
+    }
+    assert_profile(&governor, 437.5, 2080, 500.0);
 }
 
 #[test]

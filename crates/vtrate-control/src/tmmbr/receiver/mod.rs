@@ -1,70 +1,109 @@
 //! The rate that the receiver asks for.
 
-mod arrivals;
+mod arrival;
+mod ceiling;
+mod frames;
+mod losses;
+mod queue;
+mod spacing;
 
 use vtrate_units::{Bitrate, TimeDelta, Timestamp, millis, secs};
-use vtrate_upswitch::{Headroom, Ladder, drain};
+use vtrate_upswitch::{Headroom, Ladder, Urgency};
 
-pub use self::arrivals::Arrival;
-use self::arrivals::{Arrivals, LATE, Reading};
-use super::DETECTION;
+pub use self::arrival::Arrival;
+use self::ceiling::{Ceiling, Company};
+use self::frames::{Frames, Reading};
+use self::losses::Losses;
+use self::queue::{Answer, Queue};
+use self::spacing::Spacing;
+use super::{DETECTION, USED};
 use crate::RateLimits;
 
-/// The part of the link's rate that is asked for. The rest absorbs frames that come out large.
-const USED: f64 = 0.96;
-/// How long a drain from this side should take.
-const DRAIN_TIME: TimeDelta = secs(1);
-/// The most playout margin that one step may stake. Until the first drop each step stakes this
-/// much, since a call at its start rate has little picture to lose.
+/// The most playout margin that one step may stake.
 const MOST_MARGIN: TimeDelta = millis(100);
-/// How long steps stay under the rate of a drop that the spacing did not foretell.
-const RETRY: TimeDelta = secs(4);
-/// That ends once this many times the rate arrives.
-const DISPROVED: f64 = 1.15;
-/// A delay that does not shrink for this long is first tested with a lower request. If that does
-/// not move it either, it is a longer route.
-const STUCK: TimeDelta = millis(1200);
-/// So is a small delay that this many lower requests in a row did not remove.
-const MOST_FALLS: u32 = 2;
-/// The share of the last request that makes that test.
-const TEST: f64 = 0.8;
+/// Until the first drop each step stakes this, since a call at its start rate has little picture to lose.
+const FIRST_MARGIN: TimeDelta = millis(100);
+/// The least rise that is asked of a vtrate sender, and of another, for which a request may cost a
+/// new encoder.
+const LEAST_STEP: [f64; 2] = [1.02, 1.05];
 /// A sender that uses less than this share of a request may be waiting for a much higher one.
 const UNUSED: f64 = 0.7;
+/// It gets one after this long, in which one that only follows slowly has caught up.
+const IDLE: TimeDelta = secs(4);
+/// A request under the minimum returns to it this long after the drop, if the spacing shows room
+const UNDER_MINIMUM: TimeDelta = millis(1200);
+/// for this many times as much. There is little to measure there, and little harm in a large step.
+const LEAP: f64 = 1.5;
 
 /// Which side drains the queue after a drop.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Drain {
-    /// The sender is known to undershoot, and paces frames at twice its rate, as vtrate's does.
+    /// The sender is known to undershoot, and paces frames faster than its rate, as vtrate's does.
     Sender,
     /// The receiver, with a lower request for a while. This suits any sender.
     Receiver,
 }
 
-/// A queue that was answered with a request and has not drained yet.
-#[derive(Clone, Copy, Debug)]
-struct Congestion {
-    sustainable: Bitrate,
-    asked: Timestamp,
-    /// The excess delay at the last sign of change, and when that was.
-    level: (TimeDelta, Timestamp),
-    tested: bool,
-    /// When a drain from this side is over.
-    drained: Option<Timestamp>,
+/// A rate to ask for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Request {
+    /// The rate of the video, with all headers.
+    pub rate: Bitrate,
+    /// When to send it.
+    pub timing: Timing,
 }
 
-/// The last time that the link was too slow.
+/// When a request should leave. RTCP allows only one early packet between two regular ones.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Timing {
+    /// As soon as RTCP timing allows: a lower rate, or a rise by over 15%.
+    Early,
+    /// With the next report, which leaves the early packet for a drop.
+    Regular,
+}
+
+/// All that an answer goes by.
 #[derive(Clone, Copy, Debug)]
-struct Fall {
-    /// When its queue was last seen.
-    at: Timestamp,
-    link: Bitrate,
-    /// Whether the spacing of packets showed that rate, as it does behind a plain queue.
-    foretold: bool,
-    /// Whether clearly more has arrived since, with no queue.
-    disproved: bool,
-    /// The request before it, until that has been offered again.
-    before: Option<Bitrate>,
+struct Moment {
+    now: Timestamp,
+    rtt: TimeDelta,
+    side: Drain,
+    limits: RateLimits,
+    /// The request in force.
+    request: Bitrate,
+    reading: Reading,
+    /// What the link carries, while a queue stands.
+    link: Option<Bitrate>,
+    latest_loss: Option<Timestamp>,
+}
+
+impl Moment {
+    /// The spacing, if it shows the link. Another sender than vtrate may pace evenly.
+    fn spacing(&self) -> Option<Spacing> {
+        self.reading.spacing.filter(|_| self.side == Drain::Sender)
+    }
+}
+
+/// The way back from a cut that turns out to be needless.
+#[derive(Clone, Copy, Debug)]
+struct Undo {
+    request: Bitrate,
+    ceiling: Ceiling,
+}
+
+impl Undo {
+    fn of(moment: &Moment, ceiling: &Ceiling) -> Self {
+        let (request, ceiling) = (moment.request, *ceiling);
+        Self { request, ceiling }
+    }
+
+    fn apply(self, ceiling: &mut Ceiling) -> Bitrate {
+        *ceiling = self.ceiling;
+        self.request
+    }
 }
 
 /// Works out the rate to ask the peer for. Make a new one for each new stream.
@@ -72,12 +111,14 @@ struct Fall {
 #[doc(alias("upswitch", "REMB", "receive-side BWE"))]
 pub struct Receiver {
     limits: RateLimits,
-    arrivals: Arrivals,
+    frames: Frames,
+    losses: Losses,
+    queue: Queue,
+    ceiling: Ceiling,
+    /// Present from the first request on.
     ladder: Option<Ladder>,
-    congestion: Option<Congestion>,
-    fall: Option<Fall>,
-    /// How many queues were answered since the delay was last near its base.
-    falls_in_a_row: u32,
+    /// The request before the last drop, until it has been offered again.
+    before_drop: Option<Bitrate>,
 }
 
 impl Receiver {
@@ -85,11 +126,12 @@ impl Receiver {
     pub fn new(limits: RateLimits) -> Self {
         Self {
             limits,
-            arrivals: Arrivals::default(),
+            frames: Frames::default(),
+            losses: Losses::default(),
+            queue: Queue::default(),
+            ceiling: Ceiling::default(),
             ladder: None,
-            congestion: None,
-            fall: None,
-            falls_in_a_row: 0,
+            before_drop: None,
         }
     }
 
@@ -100,199 +142,106 @@ impl Receiver {
 
     /// Takes each packet of the video stream, except duplicates.
     pub fn on_packet(&mut self, arrival: Arrival) {
-        self.arrivals.on_packet(arrival);
+        self.frames.on_packet(arrival);
+        self.losses.on_packet(arrival);
     }
 
     /// A new rate to ask for, if there is one. Call it after each packet.
-    pub fn poll(&mut self, now: Timestamp, rtt: TimeDelta, side: Drain) -> Option<Bitrate> {
-        let reading = self.arrivals.read(now)?;
+    pub fn poll(&mut self, now: Timestamp, rtt: TimeDelta, side: Drain) -> Option<Request> {
+        let reading = self.frames.read(now)?;
         let in_force = self.ladder.as_ref().map(Ladder::request);
-        let mut ladder = self
-            .ladder
-            .unwrap_or(Ladder::new(reading.receive_rate.max(self.limits.min())));
-        let request = ladder.request();
-        let asked = if self.congestion.is_some() {
-            self.follow_queue(now, rtt, side, request, &reading)
-        } else {
-            self.answer_queue(now, side, request, &reading)
-                .or_else(|| self.climb(now, rtt, side, &mut ladder, &reading))
+        let first = Ladder::new(reading.receive_rate.max(self.limits.min()));
+        let mut ladder = self.ladder.unwrap_or(first);
+        let moment = Moment {
+            now,
+            rtt,
+            side,
+            limits: self.limits,
+            request: ladder.request(),
+            reading,
+            link: reading.standing_rate.map(|it| self.losses.before_loss(it)),
+            latest_loss: self.losses.latest(),
         };
-        // Under the minimum a sender skips frames, which only helps if the link is that slow.
-        let slowest = reading
-            .spacing
-            .map_or(Bitrate::ZERO, |spacing| spacing * USED / 2.0);
-        let least = slowest.clamp(RateLimits::LOWEST, self.limits.min());
-        let asked = asked.or(in_force)?;
-        let least = if self.fall.is_some() {
-            least.min(request)
-        } else {
-            self.limits.min()
-        };
-        let asked = asked
-            .max(least)
-            .clamp(RateLimits::LOWEST, self.limits.max());
-        if asked != ladder.request() {
-            ladder.set(now, asked);
+        let rate = self.answer(&moment, &mut ladder).or(in_force)?;
+        let rate = (rate.max(self.least(&moment))).clamp(RateLimits::LOWEST, self.limits.max());
+        if rate != ladder.request() {
+            ladder.set(now, rate);
         }
         self.ladder = Some(ladder);
-        Some(asked).filter(|_| Some(asked) != in_force)
+        let rise = Urgency::of(rate - moment.request, reading.receive_rate);
+        let timing = match rate < moment.request || rise == Urgency::Must {
+            true => Timing::Early,
+            false => Timing::Regular,
+        };
+        (Some(rate) != in_force).then_some(Request { rate, timing })
     }
 
-    /// The request that a standing queue or heavy loss calls for.
-    fn answer_queue(
-        &mut self,
-        now: Timestamp,
-        side: Drain,
-        request: Bitrate,
-        reading: &Reading,
-    ) -> Option<Bitrate> {
-        let lossy_rate = reading.heavy_loss.then_some(reading.receive_rate);
-        let link = reading.standing_rate.or(lossy_rate)?;
-        // A sender that is undershooting sends less than was asked; that is no further drop.
-        if self.congestion.is_some() && link > request && !reading.heavy_loss {
-            return None;
+    fn answer(&mut self, moment: &Moment, ladder: &mut Ladder) -> Option<Bitrate> {
+        if let Some(before) = self.queue.draining_from() {
+            self.before_drop = Some(before);
+            self.losses.excuse(moment.now);
         }
-        if self.congestion.is_none() && !reading.heavy_loss {
-            self.falls_in_a_row += 1;
-            if self.falls_in_a_row > MOST_FALLS && reading.excess < reading.late * 2.0 {
-                self.arrivals.rebase();
-                return None;
+        if let Some(rate) = self.losses.answer(moment, &mut self.ceiling) {
+            return Some(rate);
+        }
+        match self.queue.answer(moment, &mut self.ceiling) {
+            Answer::Ask(rate) => Some(rate),
+            Answer::Rebase => {
+                self.frames.rebase();
+                self.ceiling.lift();
+                None
             }
+            Answer::Clear(company) if !self.losses.is_trying() => match self.leap(moment) {
+                None => self.climb(moment, company, ladder),
+                leap => leap.inspect(|_| self.ceiling.lift()),
+            },
+            Answer::Clear(_) | Answer::Wait => None,
         }
-        let link = link.min(request);
-        let sustainable = link * USED;
-        let own_drain = drain(sustainable, reading.excess, DRAIN_TIME, self.limits.min())
-            .filter(|_| side == Drain::Receiver);
-        let earlier = self.congestion.replace(Congestion {
-            sustainable,
-            asked: now,
-            level: (reading.excess, now),
-            tested: false,
-            drained: own_drain.map(|drain| now + drain.duration),
-        });
-        let before = earlier
-            .and(self.fall)
-            .and_then(|fall| fall.before)
-            .or(Some(request));
-        self.fall = Some(Fall {
-            at: now,
-            link,
-            foretold: false,
-            disproved: false,
-            before,
-        });
-        Some(own_drain.map_or(sustainable, |drain| drain.rate))
     }
 
-    /// Watches an answered queue until it has drained, grows again or turns out to be none.
-    fn follow_queue(
-        &mut self,
-        now: Timestamp,
-        rtt: TimeDelta,
-        side: Drain,
-        request: Bitrate,
-        reading: &Reading,
-    ) -> Option<Bitrate> {
-        let (congestion, fall) = (self.congestion.as_mut()?, self.fall.as_mut()?);
-        let excess = reading.excess;
-        fall.at = now;
-        fall.foretold |= reading
-            .spacing
-            .is_some_and(|spacing| spacing < fall.link * 1.3);
-        // What arrives now left before the request took effect, if it also waited in the queue.
-        if now - congestion.asked < rtt + DETECTION + excess {
-            congestion.level = (excess, now);
-            self.arrivals.forget_loss();
-            return None;
+    /// Under the minimum a sender skips frames, which only helps if the link is that slow.
+    fn least(&self, moment: &Moment) -> Bitrate {
+        if self.ceiling.fell().is_none() {
+            return self.limits.min();
         }
-        let (level, since) = congestion.level;
-        if congestion
-            .drained
-            .take_if(|end| now >= *end || excess < reading.late)
-            .is_some()
-        {
-            return Some(congestion.sustainable);
-        } else if reading.heavy_loss || excess > level + LATE {
-            return self.answer_queue(now, side, request, reading);
-        } else if excess < reading.late {
-            self.congestion = None;
-        } else if excess < level - LATE / 2.0 {
-            congestion.level = (excess, now);
-        } else if now - since > STUCK && !congestion.tested {
-            (congestion.tested, congestion.asked) = (true, now);
-            return Some(request * TEST);
-        } else if now - since > STUCK {
-            self.arrivals.rebase();
-            (self.congestion, fall.foretold) = (None, true);
-        }
-        None
+        let slowest = (moment.reading.spacing).map_or(Bitrate::ZERO, |it| it.mean() * USED / 2.0);
+        slowest.min(self.limits.min()).min(moment.request)
     }
 
-    /// The next step up, if the playout margin pays for one and the link may have room.
-    fn climb(
-        &mut self,
-        now: Timestamp,
-        rtt: TimeDelta,
-        side: Drain,
-        ladder: &mut Ladder,
-        reading: &Reading,
-    ) -> Option<Bitrate> {
-        if reading.excess > reading.late / 2.0 {
-            return None;
-        }
-        self.falls_in_a_row = 0;
-        if let Some(fall) = &mut self.fall {
-            fall.disproved |= reading.receive_rate > fall.link * DISPROVED;
-        }
-        let request = ladder.request();
+    /// A rise that does not go by the receive rate, since that says too little.
+    fn leap(&mut self, moment: &Moment) -> Option<Bitrate> {
+        let Moment {
+            request, reading, ..
+        } = *moment;
+        let calm = moment.now - self.ceiling.fell()?;
         // Some senders pick their picture size from the request, and never fill a small one.
-        if side == Drain::Receiver
+        if moment.side == Drain::Receiver
             && reading.receive_rate < request * UNUSED
-            && let Some(fall) = self.fall.as_mut().filter(|fall| now - fall.at > RETRY)
-            && let Some(before) = fall.before.take()
+            && let Some(before) = self.before_drop.take_if(|_| calm > IDLE)
         {
             return Some(before.max(request * 2.0));
         }
-        // A vtrate sender paces frames at twice its rate, so their spacing shows the link.
-        // Another may pace evenly.
-        let spacing = reading.spacing.filter(|_| side == Drain::Sender);
-        let mut ceiling = spacing.map_or(Bitrate::MAX, |spacing| spacing * USED);
-        if let Some(fall) = self
-            .fall
-            .filter(|fall| !fall.disproved && (!fall.foretold || side == Drain::Receiver))
-        {
-            let retries = (now - fall.at) / RETRY;
-            ceiling = ceiling.min(fall.link * (USED + (1.0 - USED) * retries.powi(4)));
-        }
-        // Under the minimum there is little to measure, and little harm in a large step.
-        if request < self.limits.min() && self.fall.is_some_and(|fall| now - fall.at > STUCK) {
-            let shown = reading
-                .spacing
-                .map_or(Bitrate::MAX, |spacing| spacing * USED);
-            let higher = shown.min(self.limits.min());
-            if higher > request * 1.5 {
-                self.fall = None;
-                return Some(higher);
-            }
-        }
-        let least_step = if side == Drain::Sender { 1.02 } else { 1.05 };
-        if ceiling < request * least_step {
-            return None;
-        }
+        let shown = reading.spacing.map_or(Bitrate::MAX, |it| it.mean() * USED);
+        Some(shown.min(self.limits.min())).filter(|it| *it > request * LEAP && calm > UNDER_MINIMUM)
+    }
+
+    /// The next step up, if the playout margin pays for one and the link may have room.
+    fn climb(&mut self, moment: &Moment, company: Company, ladder: &mut Ladder) -> Option<Bitrate> {
+        let least = moment.request * LEAST_STEP[usize::from(moment.side == Drain::Receiver)];
+        let ceiling = self.ceiling.at(moment, company, least);
         let headroom = Headroom {
-            margin: self
-                .fall
-                .map_or(MOST_MARGIN, |_| reading.margin.min(MOST_MARGIN)),
-            receive_rate: reading.receive_rate,
-            rtt,
+            margin: match self.ceiling.fell() {
+                Some(_) => moment.reading.margin.min(MOST_MARGIN),
+                None => FIRST_MARGIN,
+            },
+            receive_rate: self.losses.before_loss(moment.reading.receive_rate),
+            rtt: moment.rtt,
             detection: DETECTION,
         };
         let mut climbed = *ladder;
-        let higher = climbed
-            .climb(now, headroom)
-            .filter(|higher| *higher >= request * least_step)?;
-        *ladder = climbed;
-        Some(higher.min(ceiling))
+        let higher = climbed.climb(moment.now, headroom)?.min(ceiling);
+        (higher >= least).then(|| *ladder = climbed)?;
+        Some(higher)
     }
 }
 

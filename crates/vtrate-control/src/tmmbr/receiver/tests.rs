@@ -15,6 +15,9 @@ struct Call {
     route: TimeDelta,
     link_free: Timestamp,
     seq: i64,
+    /// Whether a packet is lost, by its number and the rate.
+    is_lost: fn(i64, Bitrate) -> bool,
+    timings: Vec<Timing>,
 }
 
 impl Call {
@@ -35,12 +38,18 @@ impl Call {
             route: millis(50),
             link_free: at(0),
             seq: 0,
+            is_lost: |_, _| false,
+            timings: Vec::new(),
         }
     }
 
     fn requests(&mut self, seconds: i64) -> Vec<Bitrate> {
         let packet = |_| {
             let (captured, size) = (at(self.seq / 2 * 40), self.rate * self.fills * millis(20));
+            if (self.is_lost)(self.seq, self.rate) {
+                self.seq += 1;
+                return None;
+            }
             self.link_free = self.link_free.max(captured) + size / self.link;
             let (now, playout) = (
                 self.link_free + self.route,
@@ -54,7 +63,9 @@ impl Call {
                 playout,
             ));
             self.seq += 1;
-            self.rate = self.receiver.poll(now, RTT, self.drain)?;
+            let request = self.receiver.poll(now, RTT, self.drain)?;
+            self.timings.push(request.timing);
+            self.rate = request.rate;
             Some(self.rate)
         };
         (0..seconds * 50).filter_map(packet).collect()
@@ -125,4 +136,42 @@ fn a_link_under_the_minimum_is_followed_down_and_back_up() {
     call.link = mbps(1.0);
     call.requests(30);
     assert_within!(call.rate, kbps(930.0)..kbps(965.0));
+}
+
+#[test]
+fn a_drop_and_a_rise_by_over_15_percent_go_early_and_a_smaller_rise_with_the_next_report() {
+    let mut call = Call::new(Drain::Sender, mbps(20.0));
+    (call.receiver).set_limits(RateLimits::default().capped(kbps(330.0)));
+    let mut requests = call.requests(5);
+    call.link = kbps(200.0);
+    requests.extend(call.requests(1));
+    assert_eq!(requests, [210.0, 294.0, 330.0, 192.0].map(kbps));
+    use Timing::*;
+    assert_eq!(call.timings, [Early, Early, Regular, Early]);
+}
+
+#[test]
+fn loss_that_a_lower_request_does_not_end_gets_the_rate_back() {
+    let mut call = Call::settled(Drain::Sender);
+    call.is_lost = |seq, _| seq % 7 == 0;
+    let requests = call.requests(20);
+    assert_within!(requests[0], kbps(480.0)..kbps(720.0));
+    assert_within!(call.rate, kbps(930.0)..kbps(1000.0));
+    assert_within!(requests.len(), 2..=8);
+}
+
+#[test]
+fn loss_that_it_does_end_keeps_the_rate_near_what_got_through() {
+    let mut call = Call::new(Drain::Sender, mbps(20.0));
+    call.is_lost = |seq, rate| rate > mbps(1.0) && seq % 4 == 0;
+    call.requests(10);
+    let rates: Bitrate = (0..30).map(|_| (call.requests(1), call.rate).1).sum();
+    assert_within!(rates / 30.0, kbps(700.0)..mbps(1.0));
+}
+
+#[test]
+fn an_outage_lowers_no_request() {
+    let mut call = Call::settled(Drain::Sender);
+    call.is_lost = |seq, _| (550..650).contains(&seq);
+    assert_eq!(call.requests(10), []);
 }

@@ -54,7 +54,7 @@ impl Call {
 
 #[test]
 fn a_lower_request_is_undershot_until_the_backlog_has_drained() {
-    let mut call = Call::at_2m(AfterDrop::Undershoot);
+    let mut call = Call::at_2m(AfterDrop::default());
     assert_eq!(call.asked_for(1000.0), (kbps(500.0), Reason::Undershoot));
     assert_eq!(call.decision.pacing, mbps(2.0));
     // 300 ms of 1M too much, drained at 500k.
@@ -70,7 +70,7 @@ fn the_baseline_goes_straight_to_the_request() {
 
 #[test]
 fn a_round_trip_at_its_base_ends_the_undershoot_if_it_was_taken_after_the_drop() {
-    let mut call = Call::at_2m(AfterDrop::Undershoot);
+    let mut call = Call::at_2m(AfterDrop::default());
     call.asked_for(1000.0);
     assert_eq!(call.reports(100).1, Reason::Undershoot);
     call.sends(200, 1.0);
@@ -79,7 +79,7 @@ fn a_round_trip_at_its_base_ends_the_undershoot_if_it_was_taken_after_the_drop()
 
 #[test]
 fn a_request_covers_the_video_and_stops_at_the_apps_maximum() {
-    let mut call = Call::at_2m(AfterDrop::Undershoot);
+    let mut call = Call::at_2m(AfterDrop::default());
     call.state.audio_rate = kbps(50.0);
     call.sends(25, 1.0);
     assert_eq!(call.asked_for(2100.0), (kbps(2150.0), Reason::PeerLimit));
@@ -93,14 +93,14 @@ fn a_request_covers_the_video_and_stops_at_the_apps_maximum() {
 
 #[test]
 fn an_app_that_sends_little_is_the_limit_and_has_no_backlog_to_drain() {
-    let mut call = Call::at_2m(AfterDrop::Undershoot);
+    let mut call = Call::at_2m(AfterDrop::default());
     assert_eq!(call.sends(3000, 0.3), (mbps(2.0), Reason::AppLimited));
     assert_eq!(call.asked_for(1000.0).0, mbps(1.0));
 }
 
 #[test]
 fn a_lifted_limit_keeps_the_rate_and_a_restarted_peer_resets_it() {
-    let mut call = Call::at_2m(AfterDrop::Undershoot);
+    let mut call = Call::at_2m(AfterDrop::default());
     assert_eq!(
         call.observe(Observation::PeerLimit(None)),
         (mbps(2.0), Reason::Steady)

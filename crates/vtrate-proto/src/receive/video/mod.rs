@@ -406,7 +406,7 @@ impl VideoReceiver {
         let is_due = self
             .requests_due(feedback, cx)
             .is_some_and(|due| due <= now);
-        let Some(source) = self.latch.source.as_ref().filter(|_| is_due) else {
+        let Some(source) = self.latch.source.as_ref().filter(|it| !it.has_left()) else {
             return packets;
         };
         let (sender, media) = (self.rate_requests.own, source.ssrc);
@@ -418,7 +418,7 @@ impl VideoReceiver {
                 cx.events.push(Event::RateRequested(rate));
             }
         }
-        if !self.direction.receives() {
+        if !is_due || !self.direction.receives() {
             return packets;
         }
         if self.prospect(feedback, cx).needs_nacks() {

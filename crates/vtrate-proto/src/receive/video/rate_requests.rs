@@ -1,6 +1,6 @@
 //! The rate that this end asks the peer for, by TMMBR or REMB.
 
-use vtrate_control::tmmbr::{self, Arrival, Drain};
+use vtrate_control::tmmbr::{self, Arrival, Drain, Timing};
 use vtrate_control::{RateLimits, Signal};
 use vtrate_rtcp::{Limit, LimitRequest, Packet};
 use vtrate_units::{Bitrate, Ssrc, TimeDelta, Timestamp, secs};
@@ -24,6 +24,8 @@ pub(crate) struct RateRequests {
     /// What the estimator last found.
     estimate: Option<Bitrate>,
     asked: Option<Bitrate>,
+    /// Whether that may wait for the next report.
+    timing: Timing,
     tmmbr: LimitRequest,
     remb_due: Option<Timestamp>,
 }
@@ -37,6 +39,7 @@ impl RateRequests {
             estimator: tmmbr::Receiver::new(limits.unwrap_or(default_limits)),
             estimate: None,
             asked: None,
+            timing: Timing::Early,
             tmmbr: LimitRequest::new(own),
             remb_due: None,
         }
@@ -77,13 +80,13 @@ impl RateRequests {
         feedback: &Feedback,
         cx: &Context,
     ) {
-        self.estimate = match peer_steers_itself(feedback, cx) {
-            true => None,
-            false => {
-                let drain = cx.peer.map_or(Drain::Receiver, |_| Drain::Sender);
-                (self.estimator.poll(now, cx.rtt.or_guess(), drain)).or(self.estimate)
-            }
-        };
+        let mut timing = Timing::Early;
+        let drain = cx.peer.map_or(Drain::Receiver, |_| Drain::Sender);
+        if peer_steers_itself(feedback, cx) {
+            self.estimate = None;
+        } else if let Some(request) = self.estimator.poll(now, cx.rtt.or_guess(), drain) {
+            (self.estimate, timing) = (Some(request.rate), request.timing);
+        }
         let lowest = self
             .estimate
             .into_iter()
@@ -105,15 +108,16 @@ impl RateRequests {
         } else {
             return;
         }
-        self.asked = Some(limit.rate);
+        (self.asked, self.timing) = (Some(limit.rate), timing);
     }
 
     pub(crate) fn on_tmmbn(&mut self, now: Timestamp, stream: Ssrc, limits: &[Limit]) {
         self.tmmbr.on_notification(now, stream, limits);
     }
 
+    /// When a request needs a packet of its own. Any other is taken along by the next one.
     pub(super) fn due(&self) -> Option<Timestamp> {
-        self.tmmbr.due().or(self.remb_due)
+        (self.tmmbr.due().or(self.remb_due)).filter(|_| self.timing == Timing::Early)
     }
 
     /// The request that is due, with its rate.

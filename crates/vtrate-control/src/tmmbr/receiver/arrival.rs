@@ -1,0 +1,44 @@
+//! What the receiver is told.
+
+use vtrate_units::{DataSize, SeqNo, Timestamp};
+
+/// A packet that arrived on the video stream. Sizes count all headers.
+#[derive(Clone, Copy, Debug)]
+pub struct Arrival {
+    pub(super) at: Timestamp,
+    pub(super) size: DataSize,
+    pub(super) media: Option<MediaArrival>,
+}
+
+/// Where a packet of a frame stands in the stream.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct MediaArrival {
+    pub(super) seq: SeqNo,
+    pub(super) captured: Timestamp,
+    pub(super) playout: Timestamp,
+}
+
+impl Arrival {
+    /// A packet of a frame. `captured` is its RTP timestamp as a time on the sender's clock, with
+    /// any origin, and `playout` is when the jitter buffer plans to play the frame.
+    pub fn media(
+        at: Timestamp,
+        size: DataSize,
+        seq: SeqNo,
+        captured: Timestamp,
+        playout: Timestamp,
+    ) -> Self {
+        let media = Some(MediaArrival {
+            seq,
+            captured,
+            playout,
+        });
+        Self { at, size, media }
+    }
+
+    /// Padding or a retransmission, whose timing says nothing about the queue.
+    pub fn other(at: Timestamp, size: DataSize) -> Self {
+        let media = None;
+        Self { at, size, media }
+    }
+}

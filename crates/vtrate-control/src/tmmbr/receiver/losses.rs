@@ -1,0 +1,158 @@
+//! Loss that the rate causes, as behind a policer or a short queue, where no delay gives warning.
+
+use std::collections::VecDeque;
+
+use vtrate_units::{Bitrate, DataSize, SeqNo, TimeDelta, Timestamp, millis};
+
+use super::ceiling::Ceiling;
+use super::{Arrival, Moment, Undo};
+use crate::ack::loss::{LossTest, Sending, Verdict};
+use crate::{Fate, PacketId, PacketResult, SentPacket};
+
+/// A missing packet may only be late for this long. Few paths reorder by more.
+const REORDERING: TimeDelta = millis(65);
+/// What is lost in a silence of this long counts as one packet. It is an outage, whatever the rate.
+const OUTAGE: TimeDelta = millis(200);
+/// Any other gap counts as at most this many, since it may be a jump in the numbers.
+const LONGEST_GAP: i64 = 12;
+/// The test counts a run of losses once, as a fade. A longer run than this is more likely an
+/// overflow, and counts again.
+const FADE: u32 = 3;
+/// The packets of a frame interval at 100 Mbit/s. When more wait, the oldest are forgotten.
+const MAX_PACKETS: usize = 512;
+/// The mean loss is that of at least and at most this many packets.
+const PACKETS: [f64; 2] = [20.0, 300.0];
+/// Rates are corrected for at most this much loss.
+const MOST_LOSS: f64 = 0.5;
+/// A trial asks for this share of what got through: clearly less, so that the loss must end.
+const TRIAL: f64 = 0.75;
+/// If it does, this share follows.
+const AFTER_TRIAL: f64 = 0.9;
+/// A request shows at the sender about a frame after it arrives.
+const ENCODER: TimeDelta = millis(50);
+
+/// A sequence number that is not yet judged.
+#[derive(Clone, Copy, Debug)]
+struct Slot {
+    seq: SeqNo,
+    at: Timestamp,
+    /// `None` while it is missing.
+    size: Option<DataSize>,
+}
+
+/// Puts the gaps to the loss test of the `ack` controller, which tries a lower rate before it
+/// blames the rate.
+#[derive(Debug, Default)]
+pub(super) struct Losses {
+    /// The number that should come next, and when the one before it came.
+    next: Option<(SeqNo, Timestamp)>,
+    open: VecDeque<Slot>,
+    /// Resends and parity since the last numbered packet, which got through too.
+    unnumbered: DataSize,
+    results: Vec<PacketResult>,
+    run: u32,
+    test: Option<LossTest>,
+    /// The way back, and the rate that follows a trial which ends the loss.
+    trial: Option<(Undo, Bitrate)>,
+    packets: f64,
+    mean: f64,
+    latest: Option<Timestamp>,
+}
+
+impl Losses {
+    pub(super) fn on_packet(&mut self, Arrival { at, size, media }: Arrival) {
+        let Some(seq) = media.map(|media| media.seq) else {
+            self.unnumbered += size;
+            return;
+        };
+        let size = Some(size + std::mem::take(&mut self.unnumbered));
+        let (next, since) = *self.next.get_or_insert((seq, at));
+        if seq >= next {
+            let most = if at - since > OUTAGE { 1 } else { LONGEST_GAP };
+            for back in (0..=(seq - next).min(most)).rev() {
+                let (seq, size) = (seq - back, size.filter(|_| back == 0));
+                self.open.push_back(Slot { seq, at, size });
+            }
+            self.open
+                .drain(..self.open.len().saturating_sub(MAX_PACKETS));
+            self.next = Some((seq + 1, at));
+        } else if let Ok(index) = self.open.binary_search_by_key(&seq, |slot| slot.seq) {
+            self.open[index].size = size;
+        }
+    }
+
+    /// What was sent, where `arrived` came.
+    pub(super) fn before_loss(&self, arrived: Bitrate) -> Bitrate {
+        arrived / (1.0 - self.mean.min(MOST_LOSS))
+    }
+
+    /// When the latest loss showed.
+    pub(super) fn latest(&self) -> Option<Timestamp> {
+        self.latest
+    }
+
+    pub(super) fn is_trying(&self) -> bool {
+        self.trial.is_some()
+    }
+
+    /// The loss so far came from a queue, which has had its answer.
+    pub(super) fn excuse(&mut self, now: Timestamp) {
+        self.trial = None;
+        if let Some(test) = &mut self.test {
+            test.ignore_before(now);
+        }
+    }
+
+    /// The request that the loss calls for, if any.
+    pub(super) fn answer(&mut self, moment: &Moment, ceiling: &mut Ceiling) -> Option<Bitrate> {
+        let Moment { now, request, .. } = *moment;
+        self.settle(now);
+        let sending = match ceiling.is_near(request) {
+            true => Sending::AtCeiling,
+            false => Sending::InBursts,
+        };
+        let test = self.test.get_or_insert_with(|| LossTest::new(now));
+        // The test goes by arrival here, and a cut shows there a round trip after it is asked for.
+        match test.on_feedback(now + moment.rtt + ENCODER, &self.results, sending) {
+            Some(Verdict::TooFast(through)) => {
+                let through = through.clamp(request / 2.0, request);
+                let least = moment.limits.min().clamp(request / 2.0, request);
+                let after = (through * AFTER_TRIAL).max(least);
+                let undo = self
+                    .trial
+                    .map_or(Undo::of(moment, ceiling), |trial| trial.0);
+                self.trial = Some((undo, after));
+                ceiling.fall(now, after, through);
+                Some((through * TRIAL).max(least))
+            }
+            Some(Verdict::LinksOwn) => Some(self.trial.take()?.0.apply(ceiling)),
+            _ if test.is_trying() => None,
+            _ => {
+                let (_, after) = self.trial.take()?;
+                ceiling.hold(now);
+                Some(after)
+            }
+        }
+    }
+
+    /// Turns the packets whose fate is known into results.
+    fn settle(&mut self, now: Timestamp) {
+        self.results.clear();
+        let is_known = |slot: &mut Slot| slot.size.is_some() || now - slot.at > REORDERING;
+        while let Some(Slot { at, size, .. }) = self.open.pop_front_if(is_known) {
+            self.packets = (self.packets + 1.0).clamp(PACKETS[0], PACKETS[1]);
+            self.mean += (f64::from(size.is_none()) - self.mean) / self.packets;
+            let packet = SentPacket::new(PacketId(0), at, size.unwrap_or_default());
+            self.run = if size.is_some() { 0 } else { self.run + 1 };
+            if size.is_some() || self.run > FADE {
+                self.run = self.run.min(1);
+                self.results
+                    .push(PacketResult::new(packet, Fate::Arrived(at)));
+            }
+            if size.is_none() {
+                self.latest = Some(at);
+                self.results.push(PacketResult::new(packet, Fate::Lost));
+            }
+        }
+    }
+}

@@ -1,0 +1,249 @@
+//! Answers late frames, and finds out whose queue holds them.
+
+use vtrate_units::{Bitrate, TimeDelta, Timestamp, millis, secs};
+use vtrate_upswitch::drain;
+
+use super::ceiling::{Ceiling, Company};
+use super::{DETECTION, Drain, Moment, USED, Undo};
+
+/// A queue is gone under this share of the delay that shows one.
+const GONE: f64 = 0.6;
+/// A queue that leaves at this multiple of the request drains by itself.
+const FASTER: f64 = 1.1;
+/// How long a drain from this side should take.
+const DRAIN_TIME: TimeDelta = secs(1);
+/// No request can show sooner than a frame after the round trip.
+const SOONEST: TimeDelta = millis(30);
+/// Until it does, a link that differs from the one it answered by this factor gets another. A sender
+/// takes a rise by a fifth for a recovery.
+const ANOTHER_LINK: f64 = 1.2;
+/// The link is another if it differs by this share afterwards, when the queue has grown again.
+const SLOWER: f64 = 0.97;
+/// The delay shrinks if it falls by this: more than one packet more or less at 1 Mbit/s.
+const SHRINKS: TimeDelta = millis(12);
+/// A delay that does not shrink for this long is not the call's doing. An undershoot on a shared
+/// link moves it well within that.
+const STUCK: TimeDelta = millis(1200);
+/// Where the spacing cannot tell, this share of the request is tried first.
+const TEST: f64 = 0.8;
+/// A queue of the call's own lets all its packets go at one pace. With a spacing above this multiple
+/// of what arrives, the link has other work between the frames, or none.
+const OWN_PACE: f64 = 1.2;
+/// Beside a flow that holds the queue, the call goes on from this share of its earlier rate,
+const KEPT: f64 = 0.7;
+/// and keeps this share at each loss.
+const AFTER_LOSS: f64 = 0.8;
+/// That ends after this long with no queue, which TCP refills sooner, or with a delay that does not
+/// move, which is a longer route.
+const CALM: TimeDelta = secs(3);
+
+/// What the queue calls for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Answer {
+    /// It does not stand in the way of a step.
+    Clear(Company),
+    Wait,
+    Ask(Bitrate),
+    /// The delay is the path's own.
+    Rebase,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) enum Queue {
+    #[default]
+    Empty,
+    Draining(Draining),
+    Foreign(Foreign),
+}
+
+/// A queue that was answered with a request and has not drained yet.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Draining {
+    began: Timestamp,
+    undo: Undo,
+    sustainable: Bitrate,
+    asked: Timestamp,
+    /// The least excess since the request showed, and when it last shrank.
+    level: TimeDelta,
+    shrank: Timestamp,
+    tested: bool,
+    /// When a drain from this side is over.
+    drained: Option<Timestamp>,
+}
+
+/// A queue that another flow holds.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Foreign {
+    seen: Timestamp,
+    /// The range that the excess has kept to, and since when.
+    range: (TimeDelta, TimeDelta),
+    flat_since: Timestamp,
+    /// Losses until then left before the last cut.
+    answered: Timestamp,
+}
+
+impl Queue {
+    /// The request before the queue that is draining.
+    pub(super) fn draining_from(&self) -> Option<Bitrate> {
+        match self {
+            Self::Draining(queue) => Some(queue.undo.request),
+            _ => None,
+        }
+    }
+
+    pub(super) fn answer(&mut self, moment: &Moment, ceiling: &mut Ceiling) -> Answer {
+        let link = moment.link.filter(|link| *link < moment.request * FASTER);
+        let (answer, next) = match (*self, link) {
+            (Self::Draining(queue), _) => queue.follow(moment, ceiling),
+            (Self::Foreign(queue), link) if link.is_none() || !is_own(moment) => {
+                queue.follow(moment, ceiling)
+            }
+            (_, Some(link)) => Draining::new(moment, ceiling).ask(moment, link, ceiling),
+            _ if is_gone(moment) => (Answer::Clear(Company::Polite), Self::Empty),
+            _ => (Answer::Wait, Self::Empty),
+        };
+        *self = next;
+        answer
+    }
+}
+
+impl Draining {
+    fn new(moment: &Moment, ceiling: &Ceiling) -> Self {
+        Self {
+            began: moment.now,
+            undo: Undo::of(moment, ceiling),
+            sustainable: moment.request,
+            asked: moment.now,
+            level: moment.reading.excess,
+            shrank: moment.now + moment.rtt,
+            tested: false,
+            drained: None,
+        }
+    }
+
+    /// Asks for what `link` sustains, or first for less if the sender does not undershoot.
+    fn ask(mut self, moment: &Moment, link: Bitrate, ceiling: &mut Ceiling) -> (Answer, Queue) {
+        let Moment { now, reading, .. } = *moment;
+        let link = link.min(self.undo.request);
+        (self.sustainable, self.asked, self.level) = (link * USED, now, reading.excess);
+        ceiling.fall(now, self.sustainable, link);
+        let own = drain(
+            self.sustainable,
+            reading.newest,
+            DRAIN_TIME,
+            moment.limits.min(),
+        )
+        .filter(|_| moment.side == Drain::Receiver);
+        self.drained = own.map(|drain| now + drain.duration);
+        let rate = own.map_or(self.sustainable, |drain| drain.rate);
+        (Answer::Ask(rate), Queue::Draining(self))
+    }
+
+    /// Watches the queue until it has drained, grows again or turns out to be none of the call's.
+    fn follow(mut self, moment: &Moment, ceiling: &mut Ceiling) -> (Answer, Queue) {
+        let Moment {
+            now, rtt, reading, ..
+        } = *moment;
+        let excess = reading.excess;
+        ceiling.hold(now);
+        if is_gone(moment) && now < self.began + rtt + SOONEST {
+            // It went with no help, so it was jitter or a stall.
+            return (Answer::Ask(self.undo.apply(ceiling)), Queue::Empty);
+        } else if is_gone(moment) {
+            ceiling.on_drained(reading.spacing);
+            return (Answer::Ask(self.sustainable), Queue::Empty);
+        }
+        // What arrives now left before the request took effect, if it also waited in the queue.
+        if now < self.asked + rtt + DETECTION / 2.0 + excess {
+            self.level = excess;
+            let is_another = |link: &Bitrate| {
+                let factor = *link * USED / self.sustainable;
+                factor < 1.0 / ANOTHER_LINK
+                    || (factor > ANOTHER_LINK && moment.side == Drain::Sender)
+            };
+            return match moment.link.filter(is_another) {
+                Some(link) if now - self.asked >= DETECTION => self.ask(moment, link, ceiling),
+                _ => (Answer::Wait, Queue::Draining(self)),
+            };
+        }
+        let is_stuck = now - self.shrank > STUCK;
+        let slower = moment
+            .link
+            .filter(|link| *link * USED < moment.request * SLOWER);
+        let answer = if self.drained.take_if(|end| now >= *end).is_some() {
+            Answer::Ask(self.sustainable)
+        } else if excess < self.level - SHRINKS {
+            (self.level, self.shrank) = (excess, now);
+            Answer::Wait
+        } else if is_stuck && !is_own(moment) {
+            return Foreign::begin(moment, self.undo.request, ceiling);
+        } else if let Some(link) =
+            slower.filter(|_| excess > self.level + reading.late && is_own(moment))
+        {
+            return self.ask(moment, link, ceiling);
+        } else if is_stuck && !self.tested {
+            (self.tested, self.asked, self.shrank) = (true, now, now + rtt + excess);
+            Answer::Ask(moment.request * TEST)
+        } else if is_stuck && excess < self.level + reading.late {
+            return (Answer::Rebase, Queue::Empty);
+        } else {
+            Answer::Wait
+        };
+        (answer, Queue::Draining(self))
+    }
+}
+
+impl Foreign {
+    fn begin(moment: &Moment, before: Bitrate, ceiling: &mut Ceiling) -> (Answer, Queue) {
+        let Moment { now, reading, .. } = *moment;
+        let rate = moment.request.max(before * KEPT);
+        ceiling.fall(now, rate, before);
+        let queue = Self {
+            seen: now,
+            range: (reading.excess, reading.excess),
+            flat_since: now,
+            answered: now + moment.rtt + reading.excess,
+        };
+        (Answer::Ask(rate), Queue::Foreign(queue))
+    }
+
+    /// Leaves the delay alone, and answers loss as TCP does.
+    fn follow(mut self, moment: &Moment, ceiling: &mut Ceiling) -> (Answer, Queue) {
+        let Moment {
+            now,
+            request,
+            reading,
+            ..
+        } = *moment;
+        let (excess, stands) = (reading.excess, reading.excess > reading.late);
+        if stands {
+            self.seen = now;
+        }
+        self.range = (self.range.0.min(excess), self.range.1.max(excess));
+        if self.range.1 - self.range.0 > reading.late * GONE {
+            (self.range, self.flat_since) = ((excess, excess), now);
+        }
+        if now - self.seen > CALM {
+            (Answer::Wait, Queue::Empty)
+        } else if stands && now - self.flat_since > CALM {
+            (Answer::Rebase, Queue::Empty)
+        } else if stands && moment.latest_loss > Some(self.answered) {
+            self.answered = now + moment.rtt + excess + DETECTION;
+            let rate = (request * AFTER_LOSS).max(moment.limits.min().min(request));
+            ceiling.fall(now, rate, request);
+            (Answer::Ask(rate), Queue::Foreign(self))
+        } else {
+            (Answer::Clear(Company::Tcp), Queue::Foreign(self))
+        }
+    }
+}
+
+fn is_gone(moment: &Moment) -> bool {
+    moment.reading.excess < moment.reading.late * GONE
+}
+
+/// Whether the queue may be the call's own.
+fn is_own(moment: &Moment) -> bool {
+    (moment.spacing().zip(moment.reading.standing_rate))
+        .is_none_or(|(spacing, arriving)| spacing.mean() < arriving * OWN_PACE)
+}
