@@ -7,7 +7,7 @@ use std::error::Error;
 
 use vtrate_media::{Codec, Video};
 use vtrate_proto::control::Tradeoff;
-use vtrate_proto::{Config, Parity, Repair};
+use vtrate_proto::{Config, Parity, Repair, RepairTiming};
 use vtrate_sim::summary::Summary;
 use vtrate_sim::{Call, Conditions, Direction, Scenario, Simulation, run_all};
 use vtrate_tests::lossy::{Lossy, Pattern};
@@ -34,6 +34,7 @@ const PARITY: Column = Column("Parity %", 1, |call| {
 const DAMAGED: Column = Column("Concealed frames", 0, |call| call.frames.damaged as f64);
 const RECOVERIES: Column = Column("Recovery frames", 0, |call| call.frames.recoveries as f64);
 const USED: Column = Column("Utilization %", 1, |call| call.utilization.get() * 100.0);
+const SCHEME_3: Column = Column("Scheme 3 %", 1, |call| call.repair.schemes[3].get() * 100.0);
 const SKIPPED: Column = Column("Skipped", 0, |call| call.frames.skipped as f64);
 const KEYFRAMES: Column = Column("Keyframes", 0, |call| call.frames.keyframes as f64);
 const RESENT: Column = Column("Resent %", 1, |call| {
@@ -186,24 +187,57 @@ impl Table {
     }
 
     fn radio(&mut self) -> Done {
-        self.begin(["Slices", "Row"], &[SHOWN, ALL, SKIPPED, KEYFRAMES, USED]);
+        use RepairTiming::{Buffered, Instant};
+        self.begin(
+            ["Slices", "Row"],
+            &[SHOWN, ALL, DELAY, SCHEME_3, SKIPPED, USED],
+        );
+        let (builtin, unmirrored) = (Codec::Builtin, Codec::BuiltinUnmirrored);
         for size in [128, 256, 512].map(bytes) {
-            for (name, scenario, repair, codec) in [
-                ("No errors", "radio-clean", Repair::Adaptive, Codec::Builtin),
-                ("Schemes 0-3", "radio", Repair::Adaptive, Codec::Builtin),
-                ("Schemes 0-2", "radio", Repair::Adaptive012, Codec::Builtin),
-                ("Mirroring only", "radio", Repair::None, Codec::Builtin),
+            for (name, scenario, repair, timing, codec) in [
+                (
+                    "No errors",
+                    "radio-clean",
+                    Repair::Adaptive,
+                    Buffered,
+                    builtin,
+                ),
+                (
+                    "Schemes 0-3, instant",
+                    "radio",
+                    Repair::Adaptive,
+                    Instant,
+                    builtin,
+                ),
+                (
+                    "Schemes 0-2, instant",
+                    "radio",
+                    Repair::Adaptive012,
+                    Instant,
+                    builtin,
+                ),
+                ("Schemes 0-3", "radio", Repair::Adaptive, Buffered, builtin),
+                (
+                    "Schemes 0-2",
+                    "radio",
+                    Repair::Adaptive012,
+                    Buffered,
+                    builtin,
+                ),
+                ("Mirroring only", "radio", Repair::None, Buffered, builtin),
                 (
                     "Decoder concealment only",
                     "radio",
                     Repair::None,
-                    Codec::BuiltinUnmirrored,
+                    Buffered,
+                    unmirrored,
                 ),
             ] {
                 let scenario = Scenario::load(scenario)?.call(Call::new().slice_size(size));
+                let call = scenario.simulate().repair(repair).codec(codec);
                 self.row(
                     [&size.to_string(), name],
-                    scenario.simulate().repair(repair).codec(codec),
+                    call.config(move |it| it.repair_timing = timing),
                 )?;
             }
         }

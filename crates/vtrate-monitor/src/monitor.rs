@@ -1,6 +1,6 @@
 //! The monitor: packets in, frames and intervals out.
 
-use vtrate_units::ClockRate;
+use vtrate_units::{ClockRate, TimeDelta};
 
 use crate::framer::{Draft, Framer};
 use crate::intervals::Cutter;
@@ -76,6 +76,19 @@ impl Monitor {
     /// sequence number. It mends its frame if it is in time, and still counts as lost on the way.
     pub fn push_repair(&mut self, packet: Packet) -> &[Event] {
         self.step(|sequencer, framing| sequencer.repair(packet, &mut |next| framing.push(next)))
+    }
+
+    /// Stops waiting for the packets before `sequence`, for a receiver that has played past them.
+    pub fn give_up_before(&mut self, sequence: u16) -> &[Event] {
+        self.step(|sequencer, framing| {
+            sequencer.give_up_before(sequence, &mut |next| framing.push(next))
+        })
+    }
+
+    /// Says that the stream heals by itself `after` its last loss, as with mirrored concealment or a
+    /// gradual refresh. With `None`, the default, only a clean intra frame ends a loss.
+    pub fn set_healing(&mut self, after: Option<TimeDelta>) {
+        self.framing.judging.quality.healing = after;
     }
 
     /// A sequence number that is still awaited and could carry `timestamp`. It stands in for the

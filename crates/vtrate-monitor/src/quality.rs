@@ -55,6 +55,9 @@ impl OpenLosses {
 pub(crate) struct Quality {
     weights: Weights,
     losses: OpenLosses,
+    /// How long a loss shows in a stream that heals without intra frames, and when the last one came.
+    pub(crate) healing: Option<TimeDelta>,
+    last_loss: TimeDelta,
     /// The open interval, with its weighted value before the loss-rate weight.
     interval: Interval,
     interval_sums: Sums,
@@ -76,6 +79,8 @@ impl Quality {
         Self {
             weights,
             losses: OpenLosses::default(),
+            healing: None,
+            last_loss: TimeDelta::ZERO,
             interval: Interval::default(),
             interval_sums: Sums::default(),
             sums: Sums::default(),
@@ -151,6 +156,10 @@ impl Quality {
     }
 
     fn add_distance(&mut self, draft: &Draft) {
+        let now = self.totals.duration;
+        if self.healing.is_some_and(|it| now - self.last_loss > it) {
+            self.losses = OpenLosses::default();
+        }
         let interval = &mut self.interval;
         if self.losses.count > 0 {
             let plain = self.losses.count.saturating_mul(draft.span);
@@ -162,6 +171,7 @@ impl Quality {
             interval.weighted_loss_distance += self.losses.advance(steps, &self.weights);
         }
         if draft.frame.lost_packets > 0 {
+            self.last_loss = now;
             interval.loss_distance = interval.loss_distance.saturating_add(draft.lost_to_end);
             interval.weighted_loss_distance += self.losses.add(draft, &self.weights);
         } else if draft.frame.intra {

@@ -106,3 +106,24 @@ pub struct Summary {
     /// The sum of [`Interval::weighted_loss_distance`], the open interval included.
     pub weighted_loss_distance: f64,
 }
+
+impl Summary {
+    /// The weighted loss distance per frame, on a scale from 100 to 0. `None` before the first frame.
+    ///
+    /// At 100 no loss has reached a picture. Each point less stands for 1% of the frames being as
+    /// spoiled as the loss of a whole frame leaves them. The scale is that of the default
+    /// [`Weights`](crate::Weights), and it is not a MOS.
+    pub fn score(&self) -> Option<f64> {
+        self.score_since(&Self::default())
+    }
+
+    /// The same of only the frames that were judged after an `earlier` summary of the stream.
+    pub fn score_since(&self, earlier: &Self) -> Option<f64> {
+        let frames = self
+            .frames
+            .checked_sub(earlier.frames)
+            .filter(|it| *it > 0)?;
+        let distance = self.weighted_loss_distance - earlier.weighted_loss_distance;
+        Some(100.0 * (1.0 - distance / frames as f64).clamp(0.0, 1.0))
+    }
+}

@@ -146,6 +146,18 @@ impl Sequencer {
         })
     }
 
+    /// Stops waiting for the packets before `sequence`.
+    pub(crate) fn give_up_before(&mut self, sequence: u16, out: &mut impl FnMut(Ordered)) {
+        let Some((highest, newest)) = self.newest else {
+            return;
+        };
+        let last = highest.nearest(sequence);
+        while (self.waiting.front()).is_some_and(|(number, _)| *number <= last) {
+            self.hand_on(out);
+        }
+        self.release(Some(newest.arrival), out);
+    }
+
     pub(crate) fn finish(&mut self, out: &mut impl FnMut(Ordered)) {
         self.release(None, out);
     }
@@ -245,7 +257,12 @@ impl Sequencer {
             if !in_turn && self.waiting.len() <= MAX_WAITING && now.is_some_and(patient) {
                 return;
             }
-            self.waiting.pop_front();
+            self.hand_on(out);
+        }
+    }
+
+    fn hand_on(&mut self, out: &mut impl FnMut(Ordered)) {
+        if let Some((number, packet)) = self.waiting.pop_front() {
             let missing = self.next.map_or(0, |next| number - next) as u32;
             self.next = Some(number + 1);
             out(Ordered { packet, missing });

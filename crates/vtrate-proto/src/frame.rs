@@ -45,7 +45,7 @@ pub struct FrameBudget {
     pub rate: Bitrate,
     /// The kind of frame to make.
     pub kind: FrameKind,
-    /// The largest slice that travels in one packet.
+    /// The largest slice that travels in one packet. It shrinks on a link with bit errors.
     pub max_slice: DataSize,
     /// The picture size and frame rate that suit the call's rate.
     pub hint: FormatHint,
@@ -170,7 +170,8 @@ pub enum Integrity {
 pub enum Presentation {
     /// Show it now.
     Show,
-    /// It came late, and a newer frame follows at once. It is only needed as a reference.
+    /// It is only needed as a reference: it came late and a newer frame follows at once, or
+    /// concealment has smeared it.
     DecodeOnly,
 }
 

@@ -50,6 +50,12 @@ impl RepairPolicy {
         self.on_loss == LossHandling::Conceal || self.mirrors(cx)
     }
 
+    /// Whether the viewer keeps the last good picture up in place of a smeared one. That is the part of
+    /// scheme 3 that a viewer sees, so the settings that leave that scheme or all repair out do not.
+    pub(crate) fn holds_stills(self) -> bool {
+        matches!(self.repair, Repair::Adaptive | Repair::Nack)
+    }
+
     /// How long after the next frame a mirrored frame can still be repaired.
     pub(crate) fn mirror_patience(self, cx: &Context) -> TimeDelta {
         let patience = (cx.repair_round() * 2.0 + BUDGET_WAIT).min(self.max_playout_delay);

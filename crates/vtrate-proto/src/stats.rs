@@ -115,7 +115,7 @@ pub struct ReceivedStats {
     pub frames_shown: u64,
     /// Video frames handed out with packets missing.
     pub frames_damaged: u64,
-    /// Video frames handed out only as references, because they came late.
+    /// Video frames handed out only as references, because they came late or are smeared.
     pub frames_late: u64,
     /// Video frames given up.
     pub frames_dropped: u64,

@@ -2,7 +2,7 @@
 //!
 //! The packet error rate (PER) picks a [`Scheme`] before each capture, [`split`] leaves room for
 //! the resends that PER predicts, and a [`Planner`] keeps the books so that repairs never add to
-//! the rate.
+//! the rate. A [`SliceSizer`] shrinks packets where bit errors make that pay.
 //!
 //! ```
 //! use vtrate_retransmit::units::{Share, bytes, millis};
@@ -38,10 +38,12 @@
 mod error_rate;
 mod planner;
 mod scheme;
+mod slices;
 mod split;
 
 pub use error_rate::{ErrorRate, Outcome};
 pub use planner::{Capture, Grant, Plan, Planner, Prediction, Recovery, Timing};
 pub use scheme::{Scheme, ThresholdError, Thresholds};
+pub use slices::SliceSizer;
 pub use split::{rounds, split};
 pub use vtrate_units as units;

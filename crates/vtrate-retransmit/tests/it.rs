@@ -242,3 +242,91 @@ fn parity_takes_the_place_of_the_room_for_resends_if_it_is_more() {
     });
     assert_eq!(source, [grant(90_909, 1), grant(75_000, 1)]);
 }
+
+fn instant() -> Planner {
+    let mut planner = Planner::new(Thresholds::default());
+    planner.set_timing(Timing::Instant);
+    planner
+}
+
+#[test]
+fn instant_timing_gives_the_published_budgets_and_carries_nothing_over() {
+    let mut planner = instant();
+    // Nothing is spent, and yet no later frame gets more.
+    let plans = [0.0, 10.0, 0.0, 50.0, 0.0, 0.0].map(|loss| step(&mut planner, capture(loss)));
+    let doubled = split(RC * 2.0, percent(50.0), 4).bits();
+    let whole = grant(100_000, 1);
+    assert_eq!(
+        plans,
+        [
+            whole,
+            grant(90_909, 1),
+            whole,
+            grant(doubled, 2),
+            Plan::Skip,
+            whole
+        ]
+    );
+    assert!(!planner.resends());
+}
+
+#[test]
+fn instant_repairs_end_with_the_frame_s_budget_and_an_overshoot_is_paid_back() {
+    let mut planner = instant();
+    step(&mut planner, capture(0.0));
+    step(&mut planner, capture(10.0));
+    planner.spend(DataSize::from_bits(90_000));
+    let resends = (0..20).filter(|_| planner.try_repair(bytes(125)));
+    assert_eq!(resends.count(), 10);
+    planner.spend(DataSize::from_bits(20_000));
+    assert_eq!(step(&mut planner, capture(0.0)), grant(80_000, 1));
+}
+
+#[test]
+fn instant_scheme_3_lasts_until_the_residual_is_down_to_15_percent() {
+    let mut planner = instant();
+    let with = |residual| Capture {
+        residual: percent(residual),
+        ..capture(0.0)
+    };
+    for _ in 0..25 {
+        assert_eq!(step(&mut planner, with(16.0)), Plan::Skip);
+        assert!(planner.scheme() == Scheme::RepairOnly && planner.try_repair(RC));
+    }
+    assert_eq!(step(&mut planner, with(15.0)), grant(100_000, 1));
+}
+
+/// The slice size after 4,000 packets, of which every fifth is short, and whether it is in doubt.
+fn slice_after(loss_of: impl Fn(f64) -> f64) -> (usize, bool) {
+    let (mut sizer, mut state) = (SliceSizer::default(), 1_u64);
+    for number in 0..4000 {
+        let size = if number % 5 == 0 { 200 } else { 1200 };
+        state = state
+            .wrapping_mul(6_364_136_223_846_793_005)
+            .wrapping_add(1);
+        let is_lost = ((state >> 40) as f64) < loss_of(size as f64) * f64::from(1 << 24);
+        sizer.on_sent(number, bytes(size));
+        sizer.on_outcome(
+            number,
+            if is_lost {
+                Outcome::Lost
+            } else {
+                Outcome::Arrived
+            },
+        );
+    }
+    let (largest, header) = (bytes(1200), bytes(40));
+    (
+        sizer.size(largest, header).bytes(),
+        sizer.is_in_doubt(percent(20.0), largest, header),
+    )
+}
+
+#[test]
+fn slices_shrink_with_the_bit_error_rate_and_not_with_the_packet_loss() {
+    let bits = |rate: f64| slice_after(|size| 1.0 - (1.0 - rate).powf(8.0 * size)).0;
+    assert_eq!([1e-6, 2e-5, 7e-5, 4e-4].map(bits), [1200, 600, 300, 150]);
+    assert_eq!(slice_after(|_| 0.2), (1200, false));
+    let in_doubt = |loss| SliceSizer::default().is_in_doubt(percent(loss), bytes(1200), bytes(40));
+    assert_eq!([5.0, 20.0].map(in_doubt), [false, true]);
+}

@@ -111,6 +111,9 @@ fn media(streams: &[&StreamLog], duration: TimeDelta) -> Media {
             parity_share: Share::new(parity / all_video),
             instant_share: Share::of(instant, planned),
         },
+        quality_score: (streams.iter())
+            .filter_map(|stream| stream.stats[1].received.quality.score())
+            .min_by(f64::total_cmp),
         psnr_db: tally.psnr_all.get().map(|all| Psnr {
             all,
             shown: tally.psnr_shown.get().unwrap_or(f64::NAN),

@@ -148,6 +148,10 @@ pub struct Media {
     pub feedback_share: Share,
     /// Retransmission and parity.
     pub repair: Repair,
+    /// The viewer's own rating from RTP headers, from 100 to 0, and of several streams the lowest: see
+    /// [`StreamQuality::score`](vtrate_proto::StreamQuality::score).
+    #[serde(serialize_with = "plain")]
+    pub quality_score: Option<f64>,
     /// With real video: the picture quality.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub psnr_db: Option<Psnr>,

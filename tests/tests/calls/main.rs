@@ -4,7 +4,9 @@ mod audio;
 mod batching;
 mod ecn;
 mod faults;
+mod instant;
 mod mirror;
+mod out_of_range;
 mod parity;
 mod playout;
 mod rate;
@@ -18,6 +20,7 @@ mod rate_signals;
 mod recovery;
 mod repair;
 mod simulator;
+mod slices;
 mod soak;
 mod tmmbr;
 

@@ -23,7 +23,7 @@ use self::screen::Screen;
 use self::setup::Setup;
 use crate::flags::CallFlags;
 use crate::live::{
-    self, Display, Interrupt, LINGER, Reading, SAMPLE_INTERVAL, Sender, Tap, Viewer,
+    self, Display, Interrupt, LINGER, Reading, RecentQuality, SAMPLE_INTERVAL, Sender, Tap, Viewer,
 };
 use crate::output::{self, Output};
 use crate::terminal;
@@ -212,15 +212,18 @@ impl Watch {
     async fn sample<T>(&self, session: &Session) -> T {
         let mut ticks = live::ticks(SAMPLE_INTERVAL);
         let mut hinted = false;
+        let mut quality = RecentQuality::default();
         loop {
             ticks.tick().await;
             let (now, stats) = (session.now(), session.stats());
             let sample = self.history.borrow_mut().add(now, &stats);
+            let score = quality.update(stats.received.quality);
             let rows = [
                 ("target", Reading::Rate(sample.target)),
                 ("sent", Reading::Rate(sample.sent)),
                 ("received", Reading::Rate(sample.received)),
                 ("RTT", Reading::Delay(sample.rtt.unwrap_or_default())),
+                ("quality", Reading::Quality(score)),
             ];
             match self.sends {
                 true => self.display.sample(now, &rows, Some(sample.reason)),

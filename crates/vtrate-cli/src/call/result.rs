@@ -9,7 +9,7 @@ use vtrate_units::{Share, TimeDelta};
 use super::ecn::EcnSummary;
 use super::screen::Screen;
 use crate::flags::CallFlags;
-use crate::live::sent_size;
+use crate::live::{describe_quality, sent_size};
 
 /// Raised when a field changes its meaning or goes.
 const VERSION: u32 = 1;
@@ -52,6 +52,8 @@ struct Sent {
 #[derive(Debug, Serialize)]
 struct Received {
     frozen_share: Option<f64>,
+    /// The monitor's rating, from 100 to 0.
+    quality_score: Option<f64>,
     frames_shown: u64,
     frames_damaged: u64,
     frames_late: u64,
@@ -110,6 +112,7 @@ impl Summary {
             },
             received: Received {
                 frozen_share: screen.frozen_share().map(Share::get),
+                quality_score: received.quality.score(),
                 frames_shown: received.frames_shown,
                 frames_damaged: received.frames_damaged,
                 frames_late: received.frames_late,
@@ -198,6 +201,9 @@ impl Summary {
                 "Frozen".into(),
                 format!("{:.1}% of the time", share * 100.0),
             ]);
+        }
+        if let Some(score) = received.quality_score {
+            rows.push(["Quality".into(), describe_quality(score)]);
         }
         let rtt = (self.rtt_ms).map_or("the peer sent no reports".into(), |rtt| {
             format!("round trip {rtt:.1} ms")

@@ -14,8 +14,8 @@ use vtrate_units::{DataSize, TimeDelta, Timestamp};
 use self::link::Links;
 use crate::flags::CallFlags;
 use crate::live::{
-    self, Capture, Display, Ends, Interrupt, LINGER, Reading, Route, SAMPLE_INTERVAL, Sender, Tap,
-    Viewer,
+    self, Capture, Display, Ends, Interrupt, LINGER, Reading, RecentQuality, Route,
+    SAMPLE_INTERVAL, Sender, Tap, Viewer,
 };
 use crate::{Usage, output, sim};
 
@@ -186,6 +186,7 @@ impl Call {
     async fn show<T>(&self) -> T {
         let mut ticks = live::ticks(SAMPLE_INTERVAL);
         let mut before = (Timestamp::ZERO, DataSize::ZERO);
+        let mut quality = RecentQuality::default();
         loop {
             ticks.tick().await;
             let (now, stats) = (self.sender.now(), self.sender.stats());
@@ -194,10 +195,12 @@ impl Call {
                 .links
                 .with(|testbed| (testbed.link_rate(then), testbed.queue_delay()));
             let (link_rate, queue_delay) = link.unwrap_or_default();
+            let score = quality.update(self.receiver.stats().received.quality);
             let rows = [
                 ("link", Reading::Rate(link_rate)),
                 ("sent", Reading::Rate((before.1 - sent_then) / (now - then))),
                 ("queue", Reading::Delay(queue_delay)),
+                ("quality", Reading::Quality(score)),
             ];
             self.display.sample(now, &rows, Some(stats.rate.reason));
         }

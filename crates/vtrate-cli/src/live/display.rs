@@ -21,6 +21,8 @@ const COLUMNS: usize = 60;
 pub(crate) enum Reading {
     Rate(Bitrate),
     Delay(TimeDelta),
+    /// From 100 to 0, if there was anything to rate.
+    Quality(Option<f64>),
 }
 
 impl Reading {
@@ -28,6 +30,8 @@ impl Reading {
         match self {
             Self::Rate(rate) => format!("{:5.0}k", rate.kbps()),
             Self::Delay(delay) => format!("{:4.0}ms", delay.millis()),
+            Self::Quality(Some(score)) => format!("{:3.0}/100", score.floor()),
+            Self::Quality(None) => "  -/100".into(),
         }
     }
 
@@ -36,6 +40,7 @@ impl Reading {
         match self {
             Self::Rate(rate) => rate / kbps(100.0),
             Self::Delay(delay) => delay / millis(100),
+            Self::Quality(score) => score.unwrap_or_default() / 100.0,
         }
     }
 }
@@ -100,7 +105,7 @@ impl Display {
         for (row, (label, reading)) in rows.iter().enumerate() {
             let _ = writeln!(
                 text,
-                "{label:>9} {}  {}",
+                "{label:>9} {:>7} {}",
                 reading.text(),
                 chart(&columns, row, reading)
             );

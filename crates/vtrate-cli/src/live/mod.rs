@@ -1,6 +1,7 @@
 //! What `demo` and `call` share: a call in real time, with codecs off the session's thread.
 
 mod display;
+mod quality;
 mod recording;
 mod send;
 mod signals;
@@ -16,6 +17,7 @@ use vtrate::{Session, Stats};
 use vtrate_units::{DataSize, TimeDelta, millis};
 
 pub(crate) use self::display::{Display, Reading, SAMPLE_INTERVAL};
+pub(crate) use self::quality::{RecentQuality, describe_quality};
 pub(crate) use self::send::{Capture, Sender};
 pub(crate) use self::signals::Interrupt;
 pub(crate) use self::tap::{Ends, Route, Tap};

@@ -5,6 +5,7 @@ use vtrate_sim::{Outcome, Report};
 use vtrate_units::{Share, TimeDelta};
 
 use crate::flags::CallFlags;
+use crate::live::describe_quality;
 use crate::terminal;
 
 /// More steps than this are left to the JSON.
@@ -97,6 +98,9 @@ fn link_rows(link: &Link) -> Vec<Row> {
         percent(Share::of(frames.shown, frames.captured)),
         link.shown_goodput.kbps()
     );
+    if let Some(score) = link.quality_score {
+        row!("Quality", "{}", describe_quality(score));
+    }
     let (used, padding) = (percent(link.utilization), percent(link.padding_share));
     row!(
         "Utilization",

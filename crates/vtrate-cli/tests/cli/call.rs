@@ -54,6 +54,7 @@ fn two_processes_carry_an_odd_picture_at_30000_1001_and_ctrl_c_leaves_valid_file
     watcher.sees(45).sees_sharply(&Video::File(video), 32.0);
     let sent = sender.interrupt().result();
     let received = receiver
+        .once_it_says("quality 100/100")
         .once_it_says("the peer said goodbye")
         .interrupt()
         .result();
@@ -77,6 +78,8 @@ fn two_processes_carry_an_odd_picture_at_30000_1001_and_ctrl_c_leaves_valid_file
     assert!(sent.0["ecn"]["failure"].is_null());
     assert!(sent.0["received"]["frozen_share"].is_null());
     assert!(received.0["received"]["frozen_share"].is_number());
+    assert!(sent.0["received"]["quality_score"].is_null());
+    assert_eq!(received.at("received/quality_score"), 100.0);
     assert_eq!(
         [
             received.at("received/lost"),

@@ -53,6 +53,15 @@ fn it_needs_no_argument_and_ctrl_c_leaves_valid_files() {
 }
 
 #[test]
+fn loss_that_is_not_repaired_shows_in_the_quality() {
+    let folder = tempdir().unwrap();
+    let line = "demo --rate 1M --loss 20% --repair none";
+    let mut demo = Running::vtrate(&folder, line).once_it_says("quality   ");
+    assert_within!(demo.interrupt().result().at("quality_score"), 0.0..90.0);
+    assert!(demo.log().contains(" of 100, "), "{}", demo.log());
+}
+
+#[test]
 fn the_link_flags_make_the_link() {
     let folder = tempdir().unwrap();
     let demo = Running::vtrate(&folder, "demo --rate 700k --delay 5ms");

@@ -216,6 +216,35 @@ fn no_fec_turns_parity_off_and_is_named_in_the_result() {
 }
 
 #[test]
+fn instant_repair_is_named_with_the_share_of_the_call_that_it_ran_for() {
+    let run = |line: &str| json(&mut vtrate(".", line));
+    let [usual, instant] = ["sim radio", "sim radio --instant-repair"].map(run);
+    assert_eq!(
+        [&usual["instant_repair"], &instant["instant_repair"]],
+        [false, true]
+    );
+    assert_eq!(usual["repair"]["instant_share"], 0.0);
+    assert_within!(
+        instant["repair"]["instant_share"].as_f64().unwrap(),
+        0.98..1.0
+    );
+    assert_within!(instant["quality_score"].as_f64().unwrap(), 30.0..90.0);
+
+    let far = vtrate(".", "sim radio --delay 50ms --instant-repair")
+        .output()
+        .unwrap();
+    let text = String::from_utf8_lossy(&far.stdout);
+    assert!(text.contains("on 0.0% of the captures; it needs"), "{text}");
+
+    let table = run("bench --scenario radio --seeds 1 --instant-repair");
+    assert_eq!(table["rows"][0]["instant_repair"], true);
+    let everyday = vtrate(".", "bench --everyday 1 --instant-repair")
+        .output()
+        .unwrap();
+    assert_eq!(everyday.status.code(), Some(2));
+}
+
+#[test]
 fn favouring_quality_uses_more_of_a_link_that_varies() {
     let folder = tempdir().unwrap();
     let rows = (0..150).map(|row| format!("{},{}\n", row * 200, 500 + row * row * 7919 % 2500));

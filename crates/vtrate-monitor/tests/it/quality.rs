@@ -141,3 +141,23 @@ fn senseless_settings_are_refused() {
         assert!(Monitor::new(&config).is_err(), "{config:?}");
     }
 }
+
+#[test]
+fn the_score_falls_by_the_share_of_frames_that_a_loss_spoils() {
+    let score = |lost: &[usize], healing| {
+        let mut config = Config::default();
+        config.intra = IntraRule::Payload;
+        let mut monitor = Monitor::new(&config).unwrap();
+        assert_eq!(monitor.summary().score(), None);
+        monitor.set_healing(healing);
+        for packet in without(stream(ORIGINS[0], &[[500]; 100]), lost.to_vec()) {
+            monitor.push(packet);
+        }
+        monitor.finish();
+        monitor.summary().score().unwrap()
+    };
+    assert_eq!(score(&[], None), 100.0);
+    assert_within!(score(&[60], None), 59.0..61.0);
+    assert_within!(score(&[60], Some(millis(350))), 89.0..91.0);
+    assert_eq!(score(&[2, 4, 6, 8], None), 0.0);
+}

@@ -175,6 +175,15 @@ impl Assembly {
             && self.is_unbroken_to_its_end(0)
     }
 
+    /// How many packets of the first frame are there, and how many are missing from it and before it.
+    /// Those after a frame with no marker may belong to the next one, and count with both.
+    pub(super) fn head_packets(&self) -> Option<(usize, usize)> {
+        let head = self.frames.front()?;
+        let next = self.frames.get(1).filter(|_| !head.marker);
+        let end = next.map_or(head.last, |next| next.first);
+        Some((head.parts.len(), self.gaps.between(SeqNo(i64::MIN), end)))
+    }
+
     pub(super) fn is_overfull(&self) -> bool {
         self.frames.len() > MAX_FRAMES || self.packets > MAX_PACKETS || self.size > MAX_SIZE
     }

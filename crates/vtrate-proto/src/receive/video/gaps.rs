@@ -86,6 +86,10 @@ impl Gaps {
         Place::OpensGap
     }
 
+    pub(super) fn count(&self) -> usize {
+        self.missing.len()
+    }
+
     pub(super) fn is_anchored(&self) -> bool {
         self.anchored
     }

@@ -9,6 +9,7 @@ use super::media::Media;
 use super::prospect::Prospect;
 use super::references::References;
 use super::release::{Action, Buffer, Chain};
+use super::smear::Smear;
 use crate::context::Context;
 use crate::event::{DropCause, Event};
 use crate::frame::{FrameKind, Integrity, Presentation, VideoFrame};
@@ -29,10 +30,15 @@ pub(in crate::receive) struct JitterBuffer {
     ready_since: Option<Timestamp>,
     pub(super) reordering: Reordering,
     chain: Chain,
+    smear: Smear,
+    /// The last frame that was handed out without its end. The rest of it is no frame of its own.
+    cut_short: Option<RtpTime>,
     /// Since when the picture has been frozen or damaged in a way that only a keyframe or a
     /// recovery frame mends.
     spoiled: Option<Timestamp>,
     pub(super) references: References,
+    /// The last packet of the latest frame handed out, until the monitor has been told.
+    pub(super) played: Option<SeqNo>,
     due: Option<Timestamp>,
 }
 
@@ -46,8 +52,11 @@ impl JitterBuffer {
             ready_since: None,
             reordering: Reordering::default(),
             chain: Chain::Broken,
+            smear: Smear::default(),
+            cut_short: None,
             spoiled: None,
             references: References::default(),
+            played: None,
             due: None,
         }
     }
@@ -60,6 +69,7 @@ impl JitterBuffer {
     ) -> Place {
         let (now, seq, reliance) = (media.at, media.seq, media.tag.reliance);
         let reordering = self.reordering.allowance(&cx.rtt);
+        let missing_before = self.assembly.gaps.count();
         let mut place = self.assembly.gaps.note(now, seq, reordering);
         if place == Place::TooFar {
             self.clear(now, DropCause::Incomplete, stats, cx);
@@ -69,7 +79,14 @@ impl JitterBuffer {
         if place == Place::Unwanted {
             return place;
         }
-        if let Some(mut part) = media.part() {
+        if matches!(place, Place::Next | Place::OpensGap) {
+            let lost = self.assembly.gaps.count().saturating_sub(missing_before);
+            self.smear.on_packet(now, media.tag.rtp_time, lost);
+        }
+        if let Some(mut part) = media
+            .part()
+            .filter(|it| Some(it.rtp_time) != self.cut_short)
+        {
             if reliance == Reliance::Confirmed && self.mends(FrameKind::Recovery) {
                 part.info.kind = FrameKind::Recovery;
             }
@@ -178,7 +195,7 @@ impl JitterBuffer {
         // Held back until it is known whether a newer frame follows at once.
         let mut ready: Option<VideoFrame> = None;
         loop {
-            let step = self.next_step(prospect, cx);
+            let step = self.view(prospect, cx).next_step();
             self.due = step.map(|(at, _)| at);
             let integrity = match step.filter(|(at, _)| *at <= now) {
                 None => break,
@@ -189,10 +206,13 @@ impl JitterBuffer {
                 Some((_, Action::Play)) => None,
                 Some((_, Action::Conceal(integrity))) => Some(integrity),
             };
+            let presentation = self.note_smear(now, prospect, cx);
             let Some((frame, data)) = self.assembly.take(format) else {
                 break;
             };
             self.chain = Chain::Reaches(frame.rtp_time);
+            self.played = Some(frame.last);
+            self.cut_short = (integrity.is_some() && !frame.marker).then_some(frame.rtp_time);
             self.note_timing(now, &frame);
             if self.mends(frame.kind) {
                 self.spoiled = None;
@@ -208,18 +228,29 @@ impl JitterBuffer {
                 },
                 rtp_time: frame.rtp_time,
                 integrity: integrity.unwrap_or(Integrity::Whole),
-                presentation: Presentation::Show,
+                presentation,
                 arrived: frame.arrived,
                 playout: now,
             };
             if let Some(mut overtaken) = ready.replace(frame) {
-                overtaken.presentation = Presentation::DecodeOnly;
+                if presentation == Presentation::Show {
+                    overtaken.presentation = Presentation::DecodeOnly;
+                }
                 hand_out(overtaken, stats, cx);
             }
         }
         if let Some(frame) = ready {
             hand_out(frame, stats, cx);
         }
+    }
+
+    /// Books what the oldest frame does to the picture, and says whether to show it.
+    fn note_smear(&mut self, now: Timestamp, prospect: Prospect, cx: &Context) -> Presentation {
+        let (buffer, head) = (self.view(prospect, cx), self.assembly.frames.front());
+        let smear = head.map_or(self.smear, |head| buffer.smear_after(head, now));
+        let presentation = buffer.presentation(smear);
+        self.smear = smear;
+        presentation
     }
 
     fn note_timing(&mut self, now: Timestamp, frame: &Frame) {
@@ -230,18 +261,18 @@ impl JitterBuffer {
         self.playout.on_ready(ready, media);
     }
 
-    fn next_step(&self, prospect: Prospect, cx: &Context) -> Option<(Timestamp, Action)> {
-        let buffer = Buffer {
+    fn view<'a>(&'a self, prospect: Prospect, cx: &'a Context) -> Buffer<'a> {
+        Buffer {
             assembly: &self.assembly,
             playout: &self.playout,
             catch_up: self.catch_up,
             chain: self.chain,
+            smear: self.smear,
             policy: self.policy,
             prospect,
             reordering: self.reordering.allowance(&cx.rtt),
             cx,
-        };
-        buffer.next_step()
+        }
     }
 
     pub(super) fn nack_due(&self) -> Option<Timestamp> {

@@ -12,6 +12,7 @@ mod rate_requests;
 mod rating;
 mod references;
 mod release;
+mod smear;
 
 use bytes::Buf;
 use vtrate_control::tmmbr::Arrival;
@@ -382,6 +383,11 @@ impl VideoReceiver {
     ) {
         let prospect = self.prospect(feedback, cx);
         (self.buffer).play_out(now, prospect, format, &mut self.stats, cx);
+        if let Some(seq) = self.buffer.played.take() {
+            let healing = self.mirrors(cx).then(|| cx.rtt.or_guess() + smear::HEALING);
+            self.monitor.set_healing(healing);
+            self.monitor.give_up_before(seq.wire());
+        }
     }
 
     pub(super) fn requests_due(&self, feedback: &Feedback, cx: &Context) -> Option<Timestamp> {

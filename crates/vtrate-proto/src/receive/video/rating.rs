@@ -4,6 +4,7 @@ use vtrate_monitor::{FrameType, IntraRule, Monitor, Packet};
 use vtrate_units::bytes;
 
 use super::media::Media;
+use crate::bounds::MAX_REPAIR_AGE;
 use crate::frame::FrameKind;
 use crate::rtp::Reliance;
 
@@ -11,6 +12,8 @@ use crate::rtp::Reliance;
 pub(super) fn monitor() -> Box<Monitor> {
     let mut config = vtrate_monitor::Config::default();
     config.intra = IntraRule::Payload;
+    // A repair that the jitter buffer still waits for spoils nothing.
+    config.reorder_window = MAX_REPAIR_AGE;
     Box::new(Monitor::new(&config).expect("the rule needs no other setting"))
 }
 

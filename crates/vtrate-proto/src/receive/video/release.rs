@@ -1,14 +1,15 @@
 //! What becomes of the oldest frame in the jitter buffer, and when.
 
-use vtrate_units::{ClockRate, RtpTime, SeqNo, TimeDelta, Timestamp, millis};
+use vtrate_units::{ClockRate, RtpTime, SeqNo, Share, TimeDelta, Timestamp, millis};
 
 use super::assembly::{Assembly, Frame, Progress};
 use super::catch_up::CatchUp;
 use super::prospect::Prospect;
+use super::smear::{Damage, Smear, Verdict};
 use crate::bounds::MAX_REPAIR_AGE;
 use crate::context::Context;
 use crate::event::DropCause;
-use crate::frame::{FrameKind, Integrity};
+use crate::frame::{FrameKind, Integrity, Presentation};
 use crate::receive::playout::{Playout, video_time};
 use crate::repair_policy::RepairPolicy;
 
@@ -43,6 +44,7 @@ pub(super) struct Buffer<'a> {
     pub(super) playout: &'a Playout,
     pub(super) catch_up: CatchUp,
     pub(super) chain: Chain,
+    pub(super) smear: Smear,
     pub(super) policy: RepairPolicy,
     pub(super) prospect: Prospect,
     pub(super) reordering: TimeDelta,
@@ -75,7 +77,8 @@ impl Buffer<'_> {
                 let replaced = keyframe.map(|keyframe| (self.due(keyframe), give_up(head)));
                 let waited = self
                     .patience_ends(head, next)
-                    .map(|at| (at.max(self.due(head)), self.without_the_rest(head)));
+                    .map(|at| at.max(self.due(head)))
+                    .map(|at| (at, self.without_the_rest(head, at)));
                 waited.into_iter().chain(replaced).min_by_key(|(at, _)| *at)
             }
         }
@@ -119,7 +122,7 @@ impl Buffer<'_> {
     }
 
     /// What to do once no more packets are waited for.
-    fn without_the_rest(&self, head: &Frame) -> Action {
+    fn without_the_rest(&self, head: &Frame, at: Timestamp) -> Action {
         let conceals = self.policy.conceals(self.cx);
         let integrity = match head.progress {
             Progress::Complete => Integrity::Whole,
@@ -128,12 +131,52 @@ impl Buffer<'_> {
         match self.chain {
             // Its parameter sets may have come through signalling.
             _ if head.kind == FrameKind::Key && self.assembly.head_may_be_whole() => Action::Play,
+            _ if self.holds() && self.smear_after(head, at).verdict() == Verdict::GiveUp => {
+                give_up(head)
+            }
             _ if head.kind == FrameKind::Key && conceals => Action::Conceal(integrity),
             Chain::Reaches(last) if conceals && !self.borders_outage(head, last) => {
                 Action::Conceal(integrity)
             }
             _ => give_up(head),
         }
+    }
+
+    /// Whether the last good picture stays up in place of a smeared one. That takes a sender that
+    /// repairs, and a way to ask it for a fresh start.
+    fn holds(&self) -> bool {
+        self.policy.holds_stills()
+            && self.policy.mirrors(self.cx)
+            && self.prospect != Prospect::None
+            && self.cx.has_keyframe_requests()
+    }
+
+    /// Whether to show a frame that leaves this `smear`. Under instant repair the sender has judged that.
+    pub(super) fn presentation(&self, smear: Smear) -> Presentation {
+        let judges = self.holds() && self.prospect != Prospect::UntilNextFrame;
+        match judges && smear.verdict() != Verdict::Show {
+            true => Presentation::DecodeOnly,
+            false => Presentation::Show,
+        }
+    }
+
+    /// What handing out `head` at `at` would make of the picture.
+    pub(super) fn smear_after(&self, head: &Frame, at: Timestamp) -> Smear {
+        let (arrived, missing) = match (head.kind, head.progress) {
+            (FrameKind::Key | FrameKind::Recovery, Progress::Complete) => (1, 0),
+            _ => self.assembly.head_packets().unwrap_or_default(),
+        };
+        let damage = Damage {
+            rtp_time: head.rtp_time,
+            at,
+            missing: Share::of(missing as u64, (arrived + missing) as u64),
+        };
+        let before = if head.kind == FrameKind::Delta {
+            self.smear
+        } else {
+            self.smear.wiped()
+        };
+        before.with(damage, self.cx.rtt.or_guess())
     }
 
     /// Whether the link was gone between the frame at `last` and `head`, or just after `head`.

@@ -129,10 +129,12 @@ impl InstantRepair {
             return;
         };
         let sending = &mut self.sendings[at];
-        sending.outcome = Some(match fate {
-            Fate::Arrived(_) => Outcome::Arrived,
-            _ => Outcome::Lost,
-        });
+        sending.outcome = match fate {
+            Fate::Arrived(_) => Some(Outcome::Arrived),
+            Fate::Lost => Some(Outcome::Lost),
+            // No report names it, so it will be overdue.
+            _ => return,
+        };
         match fate {
             Fate::Arrived(_) if now <= sending.due => self.lateness.on_lost(),
             Fate::Arrived(_) => {

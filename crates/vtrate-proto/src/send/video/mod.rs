@@ -3,10 +3,10 @@
 mod budget;
 mod cadence;
 mod calibration;
-mod capture;
 mod history;
 mod instant;
 mod keyframes;
+mod mending;
 mod mirror;
 mod packetizer;
 mod peer_limits;
@@ -17,15 +17,16 @@ mod repair;
 mod streams;
 
 use vtrate_control::{Capture, Fate};
-use vtrate_retransmit::Timing;
+use vtrate_retransmit::{Grant, Timing};
 use vtrate_rtcp::Packet;
 use vtrate_units::{Bitrate, DataSize, RtpTime, TimeDelta, Timestamp, bytes, secs};
 
-use self::budget::Budget;
+use self::budget::{Budget, Wanted};
 use self::cadence::Cadence;
 use self::calibration::Calibration;
 use self::instant::InstantRepair;
 use self::keyframes::Keyframes;
+use self::mending::Mending;
 use self::packetizer::Packetizer;
 use self::peer_limits::PeerLimits;
 use self::protection::Protection;
@@ -37,13 +38,15 @@ use crate::announce::{Message, Resends};
 use crate::config::{Config, Direction, Repair};
 use crate::context::Context;
 use crate::event::{DropCause, Event, SendError, Transmit};
-use crate::frame::{EncodedFrame, FrameKind};
+use crate::frame::{EncodedFrame, FrameBudget, FrameKind};
 use crate::hint::HintTracker;
 use crate::payload::PayloadFormat;
 use crate::repair_policy::RepairPolicy;
 use crate::rtp;
 use crate::stats::{RepairStats, SentStats};
 
+/// A capture is skipped while the queue needs more than this many intervals to leave.
+const MOST_QUEUED: f64 = 2.0;
 /// Frames that have not begun to leave after this long are dropped.
 const MAX_QUEUE_AGE: TimeDelta = secs(1);
 /// A tail that took no more than this many frame intervals to send is resent whole.
@@ -122,6 +125,91 @@ impl VideoSender {
         !self.direction.sends() || peer_limit == Some(Bitrate::ZERO)
     }
 
+    pub(super) fn frame_budget(
+        &mut self,
+        now: Timestamp,
+        transport: &Transport,
+        cx: &mut Context,
+    ) -> Option<FrameBudget> {
+        let planned = self.plan(now, transport, cx);
+        let mut budget = planned.map(|(grant, kind)| self.describe(grant, kind, transport, cx));
+        match &mut budget {
+            Some(budget) => {
+                self.keyframes.add_periodic(now, budget);
+                self.calibration.correct(budget, self.cadence.interval());
+            }
+            None => self.frames.skipped += 1,
+        }
+        self.pay_for_repairs(now, transport, cx);
+        budget
+    }
+
+    fn plan(
+        &mut self,
+        now: Timestamp,
+        transport: &Transport,
+        cx: &mut Context,
+    ) -> Option<(Grant, FrameKind)> {
+        let (interval, rate) = (self.cadence.interval(), transport.video_rate(now));
+        self.budget.credit_until(now + interval, rate);
+        if self.is_paused(transport.rate.peer_limit()) {
+            return None;
+        }
+        if let Some(hint) = self.hints.update(now, rate) {
+            cx.events.push(Event::FormatHint(hint));
+        }
+        self.mending().on_capture(now, transport, cx);
+
+        let rate = self.budget.earn(now, transport)?;
+        let kind = self.keyframes.next_kind(now)?;
+        if transport.rate.decision().capture == Capture::Skip
+            || self.queue.size() / transport.pacer.rate() > interval * MOST_QUEUED
+        {
+            return None;
+        }
+        let wanted = Wanted {
+            kind,
+            rate,
+            interval,
+            frame_error_rate: self.running_instant().map(|it| it.error_rate),
+        };
+        let grant =
+            (self.budget).grant(wanted, (&self.repairs, &self.protection), transport, cx)?;
+        self.keyframes.on_asked(now, kind);
+        Some((grant, kind))
+    }
+
+    fn describe(
+        &mut self,
+        grant: Grant,
+        kind: FrameKind,
+        transport: &Transport,
+        cx: &Context,
+    ) -> FrameBudget {
+        self.packetizer.follow_loss(transport, cx);
+        let size = self.packetizer.less_headers(grant.source, transport, cx);
+        let mut budget = FrameBudget {
+            size,
+            rate: size / (self.cadence.interval() * f64::from(grant.intervals)),
+            kind,
+            max_slice: self.packetizer.max_slice(cx),
+            hint: self.hints.hint(),
+            losses: Vec::new(),
+            reports: Vec::new(),
+            confirmed: self.keyframes.references.confirmed(),
+        };
+        if self.policy().mirrors(cx) {
+            if let Some(instant) = self.instant.as_mut().filter(|it| it.is_running()) {
+                instant.on_granted();
+                self.repairs.close_before(FrameId(self.frames.sent), cx);
+            } else if !self.budget.planner.resends() {
+                self.repairs.leave_to_concealment(cx);
+            }
+            self.repairs.mirror.hand_over(&mut budget);
+        }
+        budget
+    }
+
     pub(crate) fn send(
         &mut self,
         now: Timestamp,
@@ -185,19 +273,11 @@ impl VideoSender {
     }
 
     pub(super) fn drop_stale_frames(&mut self, now: Timestamp, cx: &mut Context) {
-        if self.queue.age(now) > MAX_QUEUE_AGE && self.drop_waiting(DropCause::SendQueueFull, cx) {
+        if self.queue.age(now) > MAX_QUEUE_AGE
+            && self.mending().drop_waiting(DropCause::SendQueueFull, cx)
+        {
             self.keyframes.on_broken();
         }
-    }
-
-    /// Returns whether any frame was waiting.
-    fn drop_waiting(&mut self, cause: DropCause, cx: &mut Context) -> bool {
-        let dropped = self.queue.drop_waiting_frames(|rtp_time| {
-            self.frames.dropped += 1;
-            cx.events.push(Event::FrameDropped { rtp_time, cause });
-        });
-        self.budget.planner.refund(dropped);
-        !dropped.is_zero()
     }
 
     pub(super) fn has_packets(&self, transport: &Transport) -> bool {
@@ -266,6 +346,7 @@ impl VideoSender {
         transport: &Transport,
         cx: &Context,
     ) {
+        self.packetizer.on_sent(sending.id, sending.size);
         if let Some(instant) = &mut self.instant {
             instant.on_sent(now, sending, transport.video_rate(now), cx);
         }
@@ -295,7 +376,7 @@ impl VideoSender {
             Message::DecoderReport(report) if self.policy().mirrors(cx) => {
                 self.repairs.mirror.on_report(report)
             }
-            Message::Covered(packets) => self.repairs.on_covered(&packets),
+            Message::Covered(packets) => self.repairs.on_covered(&packets, cx),
             _ if !cx.both_know_recovery() => {}
             Message::Decoded(frame) => self.keyframes.references.on_decoded(frame),
             Message::RecoveryRequest(frame) => {
@@ -312,6 +393,7 @@ impl VideoSender {
         transport: &Transport,
         cx: &Context,
     ) {
+        self.packetizer.on_fate(verdict.id, verdict.fate, cx);
         if let Some(instant) = &mut self.instant {
             instant.on_fate(now, verdict.id, verdict.fate, cx);
             if let (Fate::Arrived(_), Some(sent)) =
@@ -347,50 +429,21 @@ impl VideoSender {
         transport: &Transport,
         cx: &mut Context,
     ) {
-        if let Some(newest) = transport.newest_arrived() {
-            self.protection.on_passed(newest);
-        }
-        self.find_missing(now, cx);
-        if self.recovery_is_quicker(now, transport, cx) {
-            self.start_afresh(cx);
-        }
-        // Feedback cannot tell apart the copies of a packet on the media SSRC.
-        let copies =
-            |age| (self.streams.agreed_rtx(cx)).map_or(1, |_| self.protection.copies(age, cx));
-        let too_dear = (self.budget).pay_for(now, &mut self.repairs, copies, transport, cx);
-        // With no acknowledgements, it is for the receiver to ask for the keyframe.
-        if (self.repairs.take_reference_lost() || too_dear) && self.repairs.follows_acks(transport)
-        {
-            self.start_afresh(cx);
-        }
+        self.mending().pay_for_repairs(now, transport, cx);
     }
 
-    fn find_missing(&mut self, now: Timestamp, cx: &Context) {
-        while let Some((seq, id)) = self.instant.as_mut().and_then(|it| it.take_overdue(now)) {
-            self.repairs.on_missing(seq, id, cx);
+    fn mending(&mut self) -> Mending<'_> {
+        Mending {
+            interval: self.cadence.interval(),
+            streams: &self.streams,
+            budget: &mut self.budget,
+            repairs: &mut self.repairs,
+            instant: self.instant.as_mut(),
+            protection: &mut self.protection,
+            keyframes: &mut self.keyframes,
+            queue: &mut self.queue,
+            frames_dropped: &mut self.frames.dropped,
         }
-        self.repairs.review(now, &self.protection, cx);
-    }
-
-    /// Whether a recovery frame would cost less than the resends, and show a newer picture.
-    fn recovery_is_quicker(&mut self, now: Timestamp, transport: &Transport, cx: &Context) -> bool {
-        self.repairs.any_missing()
-            && self.running_instant().is_none()
-            && self.repairs.follows_acks(transport)
-            && self.keyframes.can_decode(FrameKind::Recovery)
-            && {
-                let frame = transport.video_rate(now) * self.cadence.interval();
-                self.repairs.is_far_behind(now, frame, cx)
-            }
-    }
-
-    /// Gives up what is missing, for a keyframe or a recovery frame.
-    fn start_afresh(&mut self, cx: &mut Context) {
-        if !self.queue.holds_fresh_start() {
-            self.drop_waiting(DropCause::MissingReference, cx);
-            self.keyframes.on_broken();
-        }
-        self.repairs.write_off(self.streams.media.next_seq());
     }
 
     pub(crate) fn repair_due(&self) -> Option<Timestamp> {

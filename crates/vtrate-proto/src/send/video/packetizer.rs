@@ -1,11 +1,13 @@
 //! Cuts frames into packets, and foresees what their headers will cost.
 
 use bytes::Bytes;
-use vtrate_units::{DataSize, bytes};
+use vtrate_control::{Fate, PacketId};
+use vtrate_retransmit::{Outcome, SliceSizer};
+use vtrate_units::{DataSize, Share, bytes};
 
 use super::queue::{FrameTag, VideoPacket};
 use crate::bounds::{MAX_FRAME, MAX_FRAME_PACKETS};
-use crate::config::Config;
+use crate::config::{Config, Repair, VideoCodec};
 use crate::context::Context;
 use crate::event::SendError;
 use crate::payload::{Packing, Payload, PayloadFormat, Slices};
@@ -17,10 +19,22 @@ use crate::send::transport::{Transport, header_cost};
 const LEAST_PART: DataSize = bytes(200);
 /// An encoder can do nothing with less.
 const LEAST_FRAME: DataSize = bytes(16);
+/// While it is open whether small packets fare better, one frame in this many is cut into halves. That
+/// costs about 1% of the rate. Beside parity, which is as long as the longest packet, it would cost 3%, so
+/// it is done only on a path that is too short for parity.
+const TRIAL_EVERY: u32 = 4;
 
 pub(super) struct Packetizer {
     slice_size: Option<DataSize>,
+    /// Whether the encoder was told to keep its slices within a packet.
+    asks_for_slices: bool,
     policy: RepairPolicy,
+    /// Under adaptive repair.
+    sizer: Option<SliceSizer>,
+    /// The slice size of the latest budget, if that was less than the largest.
+    shrunk: Option<DataSize>,
+    /// The budgets in a row at which it could not tell.
+    in_doubt: u32,
     /// Those of the frame at hand. Kept between frames for its allocation.
     payloads: Vec<Payload>,
 }
@@ -29,13 +43,56 @@ impl Packetizer {
     pub(super) fn new(config: &Config) -> Self {
         Self {
             slice_size: config.video.slice_size,
+            asks_for_slices: config.video.slice_size.is_some()
+                || config.video.codec == VideoCodec::H264SingleNal,
             policy: RepairPolicy::new(config),
+            sizer: matches!(config.repair, Repair::Adaptive | Repair::Adaptive012)
+                .then(SliceSizer::default),
+            shrunk: None,
+            in_doubt: 0,
             payloads: Vec::new(),
+        }
+    }
+
+    pub(super) fn on_sent(&mut self, id: PacketId, size: DataSize) {
+        (self.sizer.iter_mut()).for_each(|sizer| sizer.on_sent(id.0, size));
+    }
+
+    /// A full queue may have room for a small packet only, so losses in one do not count.
+    pub(super) fn on_fate(&mut self, id: PacketId, fate: Fate, cx: &Context) {
+        let outcome = match fate {
+            Fate::Arrived(_) => Outcome::Arrived,
+            Fate::Lost if !cx.rtt.shows_congestion() => Outcome::Lost,
+            _ => return,
+        };
+        (self.sizer.iter_mut()).for_each(|sizer| sizer.on_outcome(id.0, outcome));
+    }
+
+    /// Sets the size of the next frame's slices. Only loss that is the link's own shrinks them: a
+    /// policer too drops large packets first.
+    pub(super) fn follow_loss(&mut self, transport: &Transport, cx: &Context) {
+        let Some(sizer) = &self.sizer else { return };
+        let (largest, header) = (self.largest_slice(cx), header_cost(cx));
+        let loss = transport.link_loss().share;
+        self.shrunk =
+            Some(sizer.size(largest, header)).filter(|it| *it < largest && loss > Share::ZERO);
+        // Other encoders that cut slices may need a keyframe to change their size.
+        let may_try = cx.rtt.is_short() && (self.policy.mirrors(cx) || !self.asks_for_slices);
+        self.in_doubt = match may_try && sizer.is_in_doubt(loss, largest, header) {
+            true => self.in_doubt.wrapping_add(1),
+            false => 0,
+        };
+        if self.in_doubt % TRIAL_EVERY == 1 {
+            self.shrunk = Some(largest / 2.0);
         }
     }
 
     /// The largest slice that travels in one packet.
     pub(super) fn max_slice(&self, cx: &Context) -> DataSize {
+        self.shrunk.unwrap_or(self.largest_slice(cx))
+    }
+
+    fn largest_slice(&self, cx: &Context) -> DataSize {
         let room = max_payload(cx);
         self.slice_size.map_or(room, |size| size.min(room))
     }
@@ -72,6 +129,13 @@ impl Packetizer {
         }
         if self.slice_size.is_some() || self.policy.mirrors(cx) {
             packing.slices = Slices::OnePerPacket;
+        }
+        if let Some(size) = self.shrunk {
+            packing.preferred = packing.preferred.min(size);
+            // Where no slice is concealed, fragments do as well, and suit an encoder that cannot follow.
+            if !self.policy.conceals(cx) {
+                packing.slices = Slices::Packed;
+            }
         }
         self.payloads.clear();
         format.packetize(data, packing, &mut self.payloads)?;

@@ -162,9 +162,13 @@ impl Repairs {
     }
 
     /// The peer has parity for these packets.
-    pub(super) fn on_covered(&mut self, packets: &[u16]) {
+    pub(super) fn on_covered(&mut self, packets: &[u16], cx: &Context) {
         for &wire in packets {
             let seq = self.history.unwrap(wire);
+            // That parity may also need packets of later frames, which mirroring gives up sooner.
+            if self.policy.mirrors(cx) && self.is_in_fresh_start(seq) {
+                continue;
+            }
             (self.history.get(seq).into_iter()).for_each(|it| it.state = State::Settled);
         }
     }
@@ -331,7 +335,8 @@ impl Repairs {
     /// The share of the latest frame that is unacknowledged, whether or not a resend is under way. A
     /// first sending counts once its acknowledgement is overdue. A frame that cannot be decoded
     /// without the rest counts in full: a keyframe with no parameter sets, or a recovery frame.
-    pub(super) fn unacknowledged(&mut self, next_seq: SeqNo) -> Share {
+    /// What is too old to be resent no longer counts.
+    pub(super) fn unacknowledged(&mut self, now: Timestamp, next_seq: SeqNo) -> Share {
         let Some((frame, from)) = self.latest_frame.filter(|it| it.0.id >= self.closed_before)
         else {
             return Share::ZERO;
@@ -339,6 +344,7 @@ impl Repairs {
         let mut count = 0;
         for seq in (from.0..next_seq.0).map(SeqNo) {
             let lacks = self.history.get(seq).is_some_and(|it| match it.state {
+                _ if now - it.first_sent > MAX_REPAIR_AGE => false,
                 State::Sent(_) => it.resent.is_some(),
                 state => state != State::Settled,
             });
