@@ -3,8 +3,8 @@
 use std::num::NonZeroU8;
 use std::sync::{Arc, Mutex};
 
-use vtrate_proto::Event;
 use vtrate_proto::control::{self, Controller, Decision, Observation, SenderState, Signal};
+use vtrate_proto::{Event, Feature, Features};
 
 use crate::prelude::*;
 
@@ -97,6 +97,21 @@ fn every_drop_drains_within_three_seconds_and_stays_drained() {
 }
 
 #[test]
+fn the_receiver_drains_a_long_queue_for_a_sender_that_does_not() {
+    let stranger = quartered()
+        .simulate()
+        .controller(ControllerKind::NoUndershoot)
+        .config(|config| {
+            let own = [Feature::Announce, Feature::Ccfb, Feature::TransportCc];
+            config.features = own.into_iter().fold(Features::ALL, Features::without);
+        });
+    assert_within!(
+        stranger.seeds(10).max(Outcome::drain_time),
+        secs(1)..=secs(3)
+    );
+}
+
+#[test]
 fn a_second_drop_during_the_undershoot_drains_with_the_first() {
     for gap in [200, 500, 900] {
         let link = behind_a_long_queue(mbps(2.0)).at(secs(12), mbps(1.0));
@@ -110,14 +125,15 @@ fn a_second_drop_during_the_undershoot_drains_with_the_first() {
 
 #[test]
 fn a_link_that_recovers_during_the_undershoot_raises_its_rate() {
-    let link = behind_a_long_queue(mbps(2.0)).at(secs(12), kbps(500.0));
-    let link = link.at(millis(12_450), mbps(1.2)).lasting(secs(16));
+    let link = behind_a_long_queue(mbps(2.0)).at(secs(12), kbps(300.0));
+    // The queue is long enough to outlast the higher request, which would otherwise end it.
+    let link = link.at(millis(12_500), kbps(600.0)).lasting(secs(16));
     for call in tmmbr(link).seeds(10).0 {
         let undershoot = call.during(secs(12)..secs(14)).iter();
         let rates: Vec<_> = (undershoot.filter(|it| it.reason == Some(Reason::Undershoot)))
             .map(|it| it.target)
             .collect();
-        assert_within!(*rates.last().unwrap(), rates[0] * 1.5..mbps(1.2));
+        assert_within!(*rates.last().unwrap(), rates[0] * 1.5..kbps(400.0));
     }
 }
 
@@ -165,7 +181,8 @@ fn every_step_keeps_to_the_bound_that_the_margin_sets() {
         rises.iter().all(|rise| (1.0..1.32).contains(rise)),
         "{rises:?}"
     );
-    assert_within!(rises.iter().filter(|rise| **rise > 1.15).count(), 5..=7);
+    assert_within!(rises.len(), 6..=12);
+    assert_within!(*requests.0.last().unwrap(), mbps(1.85)..mbps(1.95));
 }
 
 #[test]
@@ -179,6 +196,14 @@ fn stalls_cost_no_rate() {
         )
     });
     assert_within!(tmmbr(link).seeds(10).min(goodput), mbps(2.0)..mbps(2.5));
+}
+
+#[test]
+fn stalls_on_a_full_link_are_not_taken_for_a_slower_one() {
+    let text =
+        "version = 1\n[link]\nrate = \"2M\"\nstalls = { every = \"850ms\", lasting = \"150ms\" }";
+    let calls = tmmbr(Scenario::parse("stalls", text).unwrap()).seeds(5);
+    assert_within!(calls.min(goodput), mbps(1.7)..mbps(2.0));
 }
 
 #[test]

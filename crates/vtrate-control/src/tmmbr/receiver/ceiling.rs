@@ -7,9 +7,9 @@ use super::{Moment, USED};
 
 /// After a fall the ceiling rises by this each second for every call alike, so that calls converge
 /// to equal rates,
-const RISE: Bitrate = kbps(55.0);
-/// but by at most this share of a slow link.
-const MOST_RISE: f64 = 0.12;
+const RISE: Bitrate = kbps(75.0);
+/// though under this rate only by the root of the share, or a slow link would soon overflow.
+const FULL_RISE: Bitrate = kbps(800.0);
 /// It also rises with the cube of the time, by the link's whole rate in this long, so that a fast
 /// link which has opened is found.
 const OPEN: TimeDelta = secs(8);
@@ -17,6 +17,8 @@ const OPEN: TimeDelta = secs(8);
 const RARE: TimeDelta = secs(15);
 /// so its ceiling opens in this time.
 const OPEN_ONCE: TimeDelta = secs(4);
+/// One that only the spacing set, with no fall yet, opens in this.
+const OPEN_FIRST: TimeDelta = secs(2);
 /// It is gone once this many times the link's rate arrives.
 const DISPROVED: f64 = 1.25;
 /// A spacing under this multiple of the link's rate has shown that rate,
@@ -64,13 +66,15 @@ pub(super) struct Ceiling {
 impl Ceiling {
     /// The link carried only `link`, and `rate` is asked for.
     pub(super) fn fall(&mut self, now: Timestamp, rate: Bitrate, link: Bitrate) {
-        let is_rare = self.fell.replace(now).is_none_or(|last| now - last > RARE);
-        self.mark = Some(Mark::new(
-            now,
-            rate,
-            link,
-            if is_rare { OPEN_ONCE } else { OPEN },
-        ));
+        self.mark = Some(Mark::new(now, rate, link, self.opens_in(now)));
+        self.fell = Some(now);
+    }
+
+    fn opens_in(&self, now: Timestamp) -> TimeDelta {
+        match self.fell.is_none_or(|last| now - last > RARE) {
+            true => OPEN_ONCE,
+            false => OPEN,
+        }
     }
 
     /// Keeps it from rising while the cause of the fall lasts.
@@ -115,7 +119,12 @@ impl Ceiling {
         });
         // Packets that mingle with another call's show only the share that this one has already.
         if !is_firm && spaced < least && self.mark.is_none() {
-            self.mark = Some(Mark::new(now, request, request, OPEN));
+            self.mark = Some(Mark::new(
+                now,
+                request,
+                request,
+                self.fell.map_or(OPEN_FIRST, |_| self.opens_in(now)),
+            ));
         }
         let spaced = match company {
             Company::Polite => spaced,
@@ -141,7 +150,7 @@ impl Mark {
     }
 
     fn risen(&self, moment: &Moment, company: Company) -> Bitrate {
-        let mut rise = RISE.min(self.link * MOST_RISE);
+        let mut rise = RISE * (self.link / FULL_RISE).sqrt().min(1.0);
         if company == Company::Tcp {
             let rtt = moment.rtt + moment.reading.excess;
             rise = rise.max((WINDOW_RISE / rtt / rtt.secs()).min(self.link * MOST_WINDOW_RISE));

@@ -18,6 +18,10 @@ const LATE_JITTERS: f64 = 2.5;
 const STANDING: TimeDelta = millis(50);
 /// Jitter lengthens that by this multiple, since packets keep their order and so stay late for a while.
 const STANDING_JITTERS: f64 = 8.0;
+/// A slower link spreads all packets. One gap that takes this share of the time is a stall,
+const STALLED: f64 = 0.6;
+/// unless it is longer than this. A radio that was away so long seldom makes up for it.
+const LONGEST_STALL: TimeDelta = millis(200);
 /// Jitter is averaged over this long, and over at least the second at the start.
 const JITTER_MEMORY: [TimeDelta; 2] = [millis(200), millis(1500)];
 /// One frame weighs at most this, so that slides do not wipe that memory.
@@ -45,13 +49,23 @@ struct Frame {
     margin: TimeDelta,
     /// Its packets that came right behind the one before.
     pairs: Throughput,
+    /// The longest time from one of its packets to the next, or to the next frame.
+    longest_gap: TimeDelta,
+}
+
+/// How often the newest frame has been read.
+#[derive(Clone, Copy, Debug, Default)]
+enum Read {
+    #[default]
+    Not,
+    AtStart,
+    Within,
 }
 
 #[derive(Debug, Default)]
 pub(super) struct Frames {
     frames: VecDeque<Frame>,
-    /// Whether a frame has begun since the last reading.
-    fresh: bool,
+    read: Read,
     /// The least time from capture to arrival, across the two clocks.
     base: MinDelay,
     /// The mean change of the delay from frame to frame, and how long it is averaged over by now.
@@ -59,9 +73,11 @@ pub(super) struct Frames {
     age: TimeDelta,
     spacings: Spacings,
     latest: Option<(SeqNo, Timestamp)>,
+    /// The resends and parity that have come since, and so took the link's time before the next.
+    between: DataSize,
 }
 
-/// The state of the stream at the start of a frame.
+/// The state of the stream.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Reading {
     pub(super) receive_rate: Bitrate,
@@ -80,8 +96,9 @@ pub(super) struct Reading {
 
 impl Frames {
     pub(super) fn on_packet(&mut self, arrival: Arrival) {
-        if let Some(media) = arrival.media {
-            self.on_media(arrival, media);
+        match arrival.media {
+            Some(media) => self.on_media(arrival, media),
+            None => self.between += arrival.size,
         }
         if let Some(frame) = self.frames.back_mut() {
             frame.size += arrival.size;
@@ -94,6 +111,10 @@ impl Frames {
             return;
         }
         self.latest = Some((media.seq, at));
+        let size = size + std::mem::take(&mut self.between);
+        if let Some(frame) = self.frames.back_mut() {
+            frame.longest_gap = frame.longest_gap.max(at - previous);
+        }
         match self.frames.back_mut() {
             Some(frame) if frame.captured == media.captured => {
                 frame.margin = media.playout - at;
@@ -125,8 +146,9 @@ impl Frames {
             excess,
             margin: media.playout - at,
             pairs: Throughput::default(),
+            longest_gap: TimeDelta::ZERO,
         });
-        self.fresh = true;
+        self.read = Read::Not;
     }
 
     /// Counts the falls of the delay twice and its rises not at all, and nothing while a queue
@@ -144,18 +166,23 @@ impl Frames {
         LATE + self.jitter * LATE_JITTERS
     }
 
-    /// One reading for each frame, once there are enough.
+    /// One reading for each frame once there are enough, and one more within a frame that crawls.
     pub(super) fn read(&mut self, now: Timestamp) -> Option<Reading> {
-        if !std::mem::take(&mut self.fresh) || self.frames.len() < MIN_FRAMES {
-            return None;
-        }
         let (late, span) = (self.late(), STANDING + self.jitter * STANDING_JITTERS);
+        let newest = self
+            .frames
+            .back()
+            .filter(|_| self.frames.len() >= MIN_FRAMES)?;
+        let crawls = newest.excess > late
+            && newest.pairs.time > span
+            && !is_stall(newest.longest_gap, newest.pairs.time);
+        let crawl = match self.read {
+            Read::Not => None,
+            Read::AtStart if crawls => newest.pairs.rate(),
+            Read::AtStart | Read::Within => return None,
+        };
+        self.read = crawl.map_or(Read::AtStart, |_| Read::Within);
         let newest_first = self.frames.iter().rev();
-        let behind = (newest_first.clone().take(self.frames.len() - 1))
-            .take_while(|frame| frame.excess > late)
-            .count();
-        let stands = behind >= 2 && now - self.frames[self.frames.len() - behind].first > span;
-        let standing = || (behind - 1).min(self.whole_within(LINK_SPAN + span, 2));
 
         // Frames that a queue lets go arrive faster than they were sent.
         let recent = self.whole_within(RATE_SPAN, 2);
@@ -168,13 +195,30 @@ impl Frames {
         let lately = newest_first.take(self.whole_within(span, 1) + 1);
         Some(Reading {
             receive_rate,
-            excess: lately.map(|frame| frame.excess).min()?,
-            newest: self.frames.back()?.excess,
+            excess: crawl.map_or(lately.map(|frame| frame.excess).min()?, |_| newest.excess),
+            newest: newest.excess,
             late,
-            standing_rate: stands.then(|| self.rate_of_last(standing(), |frame| frame.first)),
+            standing_rate: crawl.or_else(|| self.standing_rate(now, late, span)),
             margin: margins.sum::<TimeDelta>() / (MIN_FRAMES - 1) as f64,
             spacing: self.spacings.read(pairs, self.jitter),
         })
+    }
+
+    fn standing_rate(&self, now: Timestamp, late: TimeDelta, span: TimeDelta) -> Option<Bitrate> {
+        let back = |count: usize| &self.frames[self.frames.len() - 1 - count];
+        let behind = (0..self.frames.len() - 1).take_while(|count| back(*count).excess > late);
+        let whole = behind
+            .last()
+            .filter(|count| *count > 0 && now - back(*count).first > span)?;
+        // A few frames are enough if they fell behind by more than noise explains.
+        let few = (self.whole_within(span, 0) + 1).min(whole);
+        let count = match back(0).excess - back(few).excess > late * 2.0 {
+            true => few,
+            false => whole.min(self.whole_within(LINK_SPAN + span, 2)),
+        };
+        let longest_gap = (1..=count).map(|it| back(it).longest_gap).max()?;
+        (!is_stall(longest_gap, back(0).first - back(count).first))
+            .then(|| self.rate_of_last(count, |frame| frame.first))
     }
 
     /// Takes the present delay for the path's own.
@@ -198,6 +242,10 @@ impl Frames {
         let size: DataSize = frames.map(|frame| frame.size).sum();
         size / (clock(&self.frames[newest]) - clock(&self.frames[newest - count])).max(millis(1))
     }
+}
+
+fn is_stall(gap: TimeDelta, within: TimeDelta) -> bool {
+    (within * STALLED..LONGEST_STALL).contains(&gap)
 }
 
 #[cfg(test)]

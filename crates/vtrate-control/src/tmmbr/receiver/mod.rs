@@ -30,6 +30,8 @@ const LEAST_STEP: [f64; 2] = [1.02, 1.05];
 const UNUSED: f64 = 0.7;
 /// It gets one after this long, in which one that only follows slowly has caught up.
 const IDLE: TimeDelta = secs(4);
+/// A spacing of this many times the minimum shows a link that carries it.
+const ROOMY: f64 = 1.2;
 /// A request under the minimum returns to it this long after the drop, if the spacing shows room
 const UNDER_MINIMUM: TimeDelta = millis(1200);
 /// for this many times as much. There is little to measure there, and little harm in a large step.
@@ -159,7 +161,9 @@ impl Receiver {
             limits: self.limits,
             request: ladder.request(),
             reading,
-            link: reading.standing_rate.map(|it| self.losses.before_loss(it)),
+            link: reading
+                .standing_rate
+                .map(|it| self.link(it, reading.spacing)),
             latest_loss: self.losses.latest(),
         };
         let rate = self.answer(&moment, &mut ladder).or(in_force)?;
@@ -168,12 +172,19 @@ impl Receiver {
             ladder.set(now, rate);
         }
         self.ladder = Some(ladder);
-        let rise = Urgency::of(rate - moment.request, reading.receive_rate);
+        let received = self.losses.before_loss(reading.receive_rate);
+        let rise = Urgency::of(rate - received, received);
         let timing = match rate < moment.request || rise == Urgency::Must {
             true => Timing::Early,
             false => Timing::Regular,
         };
         (Some(rate) != in_force).then_some(Request { rate, timing })
+    }
+
+    /// What is lost behind the bottleneck has crossed it too, as far as the spacing leaves room.
+    fn link(&self, arriving: Bitrate, spacing: Option<Spacing>) -> Bitrate {
+        let most = spacing.map_or(Bitrate::MAX, Spacing::mean).max(arriving);
+        self.losses.before_loss(arriving).min(most)
     }
 
     fn answer(&mut self, moment: &Moment, ladder: &mut Ladder) -> Option<Bitrate> {
@@ -201,11 +212,16 @@ impl Receiver {
 
     /// Under the minimum a sender skips frames, which only helps if the link is that slow.
     fn least(&self, moment: &Moment) -> Bitrate {
+        let (min, spacing) = (self.limits.min(), moment.reading.spacing.map(Spacing::mean));
         if self.ceiling.fell().is_none() {
-            return self.limits.min();
+            return min;
         }
-        let slowest = (moment.reading.spacing).map_or(Bitrate::ZERO, |it| it.mean() * USED / 2.0);
-        slowest.min(self.limits.min()).min(moment.request)
+        // Half of a slower link leaves room to drain it.
+        let least = spacing.map_or(
+            Bitrate::ZERO,
+            |it| if it > min * ROOMY { min } else { it / 2.0 },
+        );
+        least.min(moment.request)
     }
 
     /// A rise that does not go by the receive rate, since that says too little.

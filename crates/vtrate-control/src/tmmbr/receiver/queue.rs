@@ -19,6 +19,8 @@ const SOONEST: TimeDelta = millis(30);
 const ANOTHER_LINK: f64 = 1.2;
 /// The link is another if it differs by this share afterwards, when the queue has grown again.
 const SLOWER: f64 = 0.97;
+/// A queue that may be another flow's needs this share. The spacing takes a while to show a drop.
+const MUCH_SLOWER: f64 = 0.6;
 /// The delay shrinks if it falls by this: more than one packet more or less at 1 Mbit/s.
 const SHRINKS: TimeDelta = millis(12);
 /// A delay that does not shrink for this long is not the call's doing. An undershoot on a shared
@@ -33,9 +35,12 @@ const OWN_PACE: f64 = 1.2;
 const KEPT: f64 = 0.7;
 /// and keeps this share at each loss.
 const AFTER_LOSS: f64 = 0.8;
-/// That ends after this long with no queue, which TCP refills sooner, or with a delay that does not
-/// move, which is a longer route.
-const CALM: TimeDelta = secs(3);
+/// That ends after this long with no queue, or calls would keep each other at it for good,
+const EMPTY: TimeDelta = millis(800);
+/// after this long with one that looks like the call's own, as any does now and then,
+const ALONE: TimeDelta = millis(800);
+/// or after this long with a delay that does not move, which is a longer route.
+const FLAT: TimeDelta = secs(3);
 
 /// What the queue calls for.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -67,14 +72,17 @@ pub(super) struct Draining {
     level: TimeDelta,
     shrank: Timestamp,
     tested: bool,
-    /// When a drain from this side is over.
+    /// The excess that a drain from this side is to remove, and when it is over.
+    planned: TimeDelta,
     drained: Option<Timestamp>,
 }
 
 /// A queue that another flow holds.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Foreign {
+    /// When it last stood, and when it last did not look like the call's own.
     seen: Timestamp,
+    shared: Timestamp,
     /// The range that the excess has kept to, and since when.
     range: (TimeDelta, TimeDelta),
     flat_since: Timestamp,
@@ -95,7 +103,7 @@ impl Queue {
         let link = moment.link.filter(|link| *link < moment.request * FASTER);
         let (answer, next) = match (*self, link) {
             (Self::Draining(queue), _) => queue.follow(moment, ceiling),
-            (Self::Foreign(queue), link) if link.is_none() || !is_own(moment) => {
+            (Self::Foreign(queue), link) if link.is_none() || moment.now - queue.shared < ALONE => {
                 queue.follow(moment, ceiling)
             }
             (_, Some(link)) => Draining::new(moment, ceiling).ask(moment, link, ceiling),
@@ -117,6 +125,7 @@ impl Draining {
             level: moment.reading.excess,
             shrank: moment.now + moment.rtt,
             tested: false,
+            planned: TimeDelta::ZERO,
             drained: None,
         }
     }
@@ -134,6 +143,7 @@ impl Draining {
             moment.limits.min(),
         )
         .filter(|_| moment.side == Drain::Receiver);
+        self.planned = reading.newest;
         self.drained = own.map(|drain| now + drain.duration);
         let rate = own.map_or(self.sustainable, |drain| drain.rate);
         (Answer::Ask(rate), Queue::Draining(self))
@@ -154,11 +164,16 @@ impl Draining {
             return (Answer::Ask(self.sustainable), Queue::Empty);
         }
         // What arrives now left before the request took effect, if it also waited in the queue.
-        if now < self.asked + rtt + DETECTION / 2.0 + excess {
+        let shown_for = now - (self.asked + rtt + DETECTION / 2.0 + excess);
+        if shown_for < TimeDelta::ZERO {
             self.level = excess;
+            // A drain from this side has to take all that was sent before it began.
+            let outgrown =
+                moment.side == Drain::Receiver && reading.newest > self.planned + DETECTION;
             let is_another = |link: &Bitrate| {
                 let factor = *link * USED / self.sustainable;
-                factor < 1.0 / ANOTHER_LINK
+                outgrown
+                    || factor < 1.0 / ANOTHER_LINK
                     || (factor > ANOTHER_LINK && moment.side == Drain::Sender)
             };
             return match moment.link.filter(is_another) {
@@ -166,10 +181,10 @@ impl Draining {
                 _ => (Answer::Wait, Queue::Draining(self)),
             };
         }
-        let is_stuck = now - self.shrank > STUCK;
-        let slower = moment
-            .link
-            .filter(|link| *link * USED < moment.request * SLOWER);
+        let is_stuck = now - self.shrank > STUCK && shown_for > DETECTION;
+        let slower = moment.link.filter(|link| {
+            *link * USED < moment.request * if is_own(moment) { SLOWER } else { MUCH_SLOWER }
+        });
         let answer = if self.drained.take_if(|end| now >= *end).is_some() {
             Answer::Ask(self.sustainable)
         } else if excess < self.level - SHRINKS {
@@ -177,9 +192,7 @@ impl Draining {
             Answer::Wait
         } else if is_stuck && !is_own(moment) {
             return Foreign::begin(moment, self.undo.request, ceiling);
-        } else if let Some(link) =
-            slower.filter(|_| excess > self.level + reading.late && is_own(moment))
-        {
+        } else if let Some(link) = slower.filter(|_| reading.newest > self.level + reading.late) {
             return self.ask(moment, link, ceiling);
         } else if is_stuck && !self.tested {
             (self.tested, self.asked, self.shrank) = (true, now, now + rtt + excess);
@@ -196,10 +209,12 @@ impl Draining {
 impl Foreign {
     fn begin(moment: &Moment, before: Bitrate, ceiling: &mut Ceiling) -> (Answer, Queue) {
         let Moment { now, reading, .. } = *moment;
-        let rate = moment.request.max(before * KEPT);
+        // Skipped captures would not shorten that queue.
+        let rate = (moment.request.max(before * KEPT)).max(moment.limits.min());
         ceiling.fall(now, rate, before);
         let queue = Self {
             seen: now,
+            shared: now,
             range: (reading.excess, reading.excess),
             flat_since: now,
             answered: now + moment.rtt + reading.excess,
@@ -219,17 +234,20 @@ impl Foreign {
         if stands {
             self.seen = now;
         }
+        if !stands || !is_own(moment) {
+            self.shared = now;
+        }
         self.range = (self.range.0.min(excess), self.range.1.max(excess));
         if self.range.1 - self.range.0 > reading.late * GONE {
             (self.range, self.flat_since) = ((excess, excess), now);
         }
-        if now - self.seen > CALM {
+        if now - self.seen > EMPTY {
             (Answer::Wait, Queue::Empty)
-        } else if stands && now - self.flat_since > CALM {
+        } else if stands && now - self.flat_since > FLAT {
             (Answer::Rebase, Queue::Empty)
         } else if stands && moment.latest_loss > Some(self.answered) {
             self.answered = now + moment.rtt + excess + DETECTION;
-            let rate = (request * AFTER_LOSS).max(moment.limits.min().min(request));
+            let rate = (request * AFTER_LOSS).max(moment.limits.min());
             ceiling.fall(now, rate, request);
             (Answer::Ask(rate), Queue::Foreign(self))
         } else {

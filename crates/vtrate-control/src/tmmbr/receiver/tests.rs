@@ -175,3 +175,30 @@ fn an_outage_lowers_no_request() {
     call.is_lost = |seq, _| (550..650).contains(&seq);
     assert_eq!(call.requests(10), []);
 }
+
+#[test]
+fn a_frame_that_crawls_is_answered_before_it_is_whole() {
+    let mut receiver = Receiver::new(RateLimits::default());
+    let mut link_free = at(0);
+    // Frames of ten packets at 2M, on a link that carries a tenth of that from frame 50 on.
+    let mut packets = (0..600).filter_map(|seq| {
+        let (captured, link) = (
+            at(seq / 10 * 40),
+            if seq < 500 { mbps(4.0) } else { kbps(200.0) },
+        );
+        link_free = link_free.max(captured) + bytes(1000) / link;
+        let playout = captured + millis(100);
+        receiver.on_packet(Arrival::media(
+            link_free,
+            bytes(1000),
+            SeqNo(seq),
+            captured,
+            playout,
+        ));
+        Some((seq, receiver.poll(link_free, RTT, Drain::Sender)?.rate))
+    });
+    assert_eq!(
+        packets.find(|(seq, _)| *seq >= 500),
+        Some((502, kbps(192.0)))
+    );
+}
