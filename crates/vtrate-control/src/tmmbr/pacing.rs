@@ -38,9 +38,14 @@ impl Pacing {
         }
     }
 
+    /// Whether a lower request at `now` answers loss with no queue behind it.
+    pub(super) fn is_overflow(&self, now: Timestamp) -> bool {
+        self.lossy.is_some_and(|at| now - at < RECENT)
+    }
+
     pub(super) fn on_request(&mut self, now: Timestamp, from: Bitrate, to: Bitrate) {
         let on_trial = self.overflow.filter(|(at, _)| now - *at < TRIAL);
-        if to < from && self.lossy.is_some_and(|at| now - at < RECENT) {
+        if to < from && self.is_overflow(now) {
             self.overflow = Some((now, on_trial.map_or(from, |(_, before)| before.max(from))));
         } else if on_trial.is_some_and(|(_, before)| to >= before) {
             self.overflow = None;

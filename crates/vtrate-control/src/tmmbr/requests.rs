@@ -1,6 +1,6 @@
 //! Follows the peer's requests, with an undershoot after each drop.
 
-use vtrate_undershoot::{Evidence, Governor, Phase};
+use vtrate_undershoot::{Evidence, Governor, Phase, RateDrop};
 use vtrate_units::{Bitrate, TimeDelta, Timestamp, millis, secs};
 
 use super::UndershootConfig;
@@ -113,8 +113,9 @@ impl Requests {
             .rtt
             .zip(self.round_trips.base())
             .map(|(rtt, base)| rtt - base);
+        let longest = queue.max(self.round_trips.overdue(now));
         self.pacing
-            .on_report(now, report, queue.unwrap_or_default());
+            .on_report(now, report, longest.unwrap_or_default());
 
         self.measure_backlog(now);
         let (Some(governor), Some(dropped)) = (&mut self.governor, self.dropped) else {
@@ -161,13 +162,21 @@ impl Requests {
         if self.after_drop == AfterDrop::Follow || video.is_zero() {
             governor = self.steady(to);
         } else if to < governor.link() {
-            let from = before.target.min(before.sending * TRAILS).max(to);
             let SenderState {
                 frame_interval,
                 queue_delay,
                 ..
             } = self.sender;
-            let drop = self.round_trips.drop(now, from, to, frame_interval * 2.0);
+            let from = before.target.min(before.sending * TRAILS).max(to);
+            let drop = match self.pacing.is_overflow(now) {
+                // What overflowed is not queued but gone.
+                true => RateDrop {
+                    from: to,
+                    to,
+                    unnoticed_for: TimeDelta::ZERO,
+                },
+                false => self.round_trips.drop(now, from, to, frame_interval * 2.0),
+            };
             governor.on_drop(now, drop);
             self.dropped = Some(Dropped {
                 at: now,

@@ -16,7 +16,7 @@ const USUAL_RTT: TimeDelta = millis(100);
 const BASE_SPAN: TimeDelta = secs(4);
 /// It is the least of at least and at most so many reports.
 const SAMPLES: [usize; 2] = [8, 64];
-/// A packet that waited this long met the queue, and not only the burst of its own frame.
+/// A sender report that waited this long met the queue, and not only the burst of a frame.
 const QUEUED: TimeDelta = millis(15);
 /// A queue that took longer than this to build is drained as if it had taken this long. The law
 /// would drain it as slowly as it grew.
@@ -95,17 +95,7 @@ impl RoundTrips {
             };
         };
         // The queue grew by `from - link` from the drop on, and the witness found `waited` of it.
-        // If it found none, the request answers loss, and what was too much is not queued but gone.
-        let backlog = match waited > QUEUED {
-            true => link * waited + (from - link) * age,
-            false => {
-                return RateDrop {
-                    from: to,
-                    to,
-                    unnoticed_for: TimeDelta::ZERO,
-                };
-            }
-        };
+        let backlog = link * waited + (from - link) * age;
         let unnoticed_for = (backlog / (from - link)).min(LONGEST);
         RateDrop {
             from: from.max(to + backlog / unnoticed_for),
@@ -169,11 +159,6 @@ mod tests {
         let times = [Some((250, 40)), Some((400, 0)), Some((5000, 0)), None]
             .map(|sr| unnoticed(sr, None).unnoticed_for);
         assert_eq!(times, [290, 400, 800, 310].map(millis));
-    }
-
-    #[test]
-    fn a_request_with_no_queue_behind_it_has_no_backlog() {
-        assert_eq!(unnoticed(None, Some(110)).backlog(), DataSize::ZERO);
     }
 
     #[test]

@@ -113,18 +113,18 @@ impl Ceiling {
             (Some(Spacing::Unsteady { likely, .. }), _) => (likely * USED, company == Company::Tcp),
         };
         self.mark.take_if(|mark| {
-            let is_faster =
-                matches!(spacing, Some(Spacing::Steady(rate)) if rate > mark.link * FASTER);
-            (mark.shown && is_faster) || moment.reading.receive_rate > mark.link * DISPROVED
+            // A steady spacing that showed the link takes over, whether it holds the rate or frees it.
+            let takes_over = matches!(spacing, Some(Spacing::Steady(rate)) if spaced < least || rate > mark.link * FASTER);
+            (mark.shown && takes_over) || moment.reading.receive_rate > mark.link * DISPROVED
         });
         // Packets that mingle with another call's show only the share that this one has already.
         if !is_firm && spaced < least && self.mark.is_none() {
-            self.mark = Some(Mark::new(
-                now,
-                request,
-                request,
-                self.fell.map_or(OPEN_FIRST, |_| self.opens_in(now)),
-            ));
+            let opens_in = self.fell.map_or(OPEN_FIRST, |_| self.opens_in(now));
+            let mark = Mark::new(now, request, request, opens_in);
+            self.mark = Some(Mark {
+                shown: true,
+                ..mark
+            });
         }
         let spaced = match company {
             Company::Polite => spaced,

@@ -28,6 +28,8 @@ const MOST_LOSS: f64 = 0.5;
 const TRIAL: f64 = 0.75;
 /// If it does, this share follows.
 const AFTER_TRIAL: f64 = 0.9;
+/// Loss remains after all once this many packets, and this share of them, are lost under that rate.
+const REMAINING: (usize, f64) = (7, 0.11);
 /// A request shows at the sender about a frame after it arrives.
 const ENCODER: TimeDelta = millis(50);
 
@@ -38,6 +40,22 @@ struct Slot {
     at: Timestamp,
     /// `None` while it is missing.
     size: Option<DataSize>,
+}
+
+/// A lower request that loss called for, while it may still prove needless.
+#[derive(Clone, Copy, Debug)]
+struct Cut {
+    undo: Undo,
+    through: Bitrate,
+    stage: Stage,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Stage {
+    /// With the rate that follows if the loss ends.
+    Trial { after: Bitrate },
+    /// With the packets since then.
+    Watched { lost: usize, all: usize },
 }
 
 /// Puts the gaps to the loss test of the `ack` controller, which tries a lower rate before it
@@ -52,8 +70,7 @@ pub(super) struct Losses {
     results: Vec<PacketResult>,
     run: u32,
     test: Option<LossTest>,
-    /// The way back, and the rate that follows a trial which ends the loss.
-    trial: Option<(Undo, Bitrate)>,
+    cut: Option<Cut>,
     packets: f64,
     mean: f64,
     latest: Option<Timestamp>,
@@ -92,12 +109,12 @@ impl Losses {
     }
 
     pub(super) fn is_trying(&self) -> bool {
-        self.trial.is_some()
+        (self.cut).is_some_and(|cut| matches!(cut.stage, Stage::Trial { .. }))
     }
 
     /// The loss so far came from a queue, which has had its answer.
     pub(super) fn excuse(&mut self, now: Timestamp) {
-        self.trial = None;
+        self.cut = None;
         if let Some(test) = &mut self.test {
             test.ignore_before(now);
         }
@@ -114,25 +131,53 @@ impl Losses {
         let test = self.test.get_or_insert_with(|| LossTest::new(now));
         // The test goes by arrival here, and a cut shows there a round trip after it is asked for.
         match test.on_feedback(now + moment.rtt + ENCODER, &self.results, sending) {
-            Some(Verdict::TooFast(through)) => {
-                let through = through.clamp(request / 2.0, request);
-                let least = moment.limits.min().clamp(request / 2.0, request);
-                let after = (through * AFTER_TRIAL).max(least);
-                let undo = self
-                    .trial
-                    .map_or(Undo::of(moment, ceiling), |trial| trial.0);
-                self.trial = Some((undo, after));
-                ceiling.fall(now, after, through);
-                Some((through * TRIAL).max(least))
-            }
-            Some(Verdict::LinksOwn) => Some(self.trial.take()?.0.apply(ceiling)),
+            Some(Verdict::TooFast(through)) => Some(self.begin_cut(moment, through, ceiling)),
+            Some(Verdict::LinksOwn) => Some(self.cut.take()?.undo.apply(ceiling)),
             _ if test.is_trying() => None,
-            _ => {
-                let (_, after) = self.trial.take()?;
-                ceiling.hold(now);
-                Some(after)
-            }
+            _ => self.follow_cut(moment, ceiling),
         }
+    }
+
+    fn begin_cut(&mut self, moment: &Moment, through: Bitrate, ceiling: &mut Ceiling) -> Bitrate {
+        let request = moment.request;
+        let through = through.clamp(request / 2.0, request);
+        let least = moment.limits.min().clamp(request / 2.0, request);
+        let after = (through * AFTER_TRIAL).max(least);
+        let undo = self.cut.map_or(Undo::of(moment, ceiling), |cut| cut.undo);
+        let stage = Stage::Trial { after };
+        self.cut = Some(Cut {
+            undo,
+            through,
+            stage,
+        });
+        ceiling.fall(moment.now, after, through);
+        (through * TRIAL).max(least)
+    }
+
+    /// A short trial may pass by chance, so the loss is watched until the rate is back at what got through.
+    fn follow_cut(&mut self, moment: &Moment, ceiling: &mut Ceiling) -> Option<Bitrate> {
+        let cut = self.cut.as_mut()?;
+        match &mut cut.stage {
+            Stage::Trial { after } => {
+                let after = *after;
+                cut.stage = Stage::Watched { lost: 0, all: 0 };
+                ceiling.hold(moment.now);
+                return Some(after);
+            }
+            Stage::Watched { lost, all } if moment.request < cut.through => {
+                *lost += self
+                    .results
+                    .iter()
+                    .filter(|it| it.fate == Fate::Lost)
+                    .count();
+                *all += self.results.len();
+                if *lost >= REMAINING.0 && *lost as f64 >= *all as f64 * REMAINING.1 {
+                    return Some(self.cut.take()?.undo.apply(ceiling).max(moment.request));
+                }
+            }
+            Stage::Watched { .. } => self.cut = None,
+        }
+        None
     }
 
     /// Turns the packets whose fate is known into results.
