@@ -108,7 +108,8 @@ impl Backlog {
     /// A report came `waited` after its oldest packet left the bottleneck.
     pub(super) fn on_report(&mut self, waited: TimeDelta) {
         let lag = self.lag.get_or_insert(waited);
-        // One report that was held up must not teach the sender to wait for the next.
+        // One report that was held up must not teach the sender to wait for the next, so its error
+        // counts only up to TCP's four deviations, and the timers' slack either way.
         let most = self.lag_deviation * 4.0 + SLACK * 2.0;
         let error = (waited - *lag).min(most);
         // The mean has the gain of TCP's round trip, and the deviation that of RTP's jitter.

@@ -86,6 +86,7 @@ impl Ceiling {
         let since = now - self.hit;
         let phase = since / self.returns_in - 1.0;
         let curve = self.level * (1.0 + (1.0 - self.kept) * phase.min(1.0).powi(3));
+        // The first doubling is gentle, and in four times as long there are eight.
         let open_for = (since - self.returns_in * 2.0).max(TimeDelta::ZERO);
         (curve + self.gain * since.secs())
             * (open_for / RETURN.min(self.returns_in)).powf(1.5).exp2()

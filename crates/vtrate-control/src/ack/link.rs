@@ -20,6 +20,9 @@ const USUAL: TimeDelta = secs(3);
 const STALL: TimeDelta = millis(40);
 /// plus this many times its own time. A drop that deep is followed over two reports.
 const SLOWDOWN: f64 = 4.0;
+/// Up to this many times its own time, a packet's wait is put down to the rate, and beyond that to the
+/// link. On recorded links, 1 gives 6% more goodput and a picture that is 3% older.
+const OWN_TIME: f64 = 2.0;
 /// A stall this long is an outage, and the rest of it says nothing about the link after it.
 const OUTAGE: TimeDelta = millis(500);
 /// A link that has not stalled for this long is calm. A radio in trouble stalls more often.
@@ -130,7 +133,7 @@ impl Link {
         // Only a plain stall ends the calm: another flow's burst can take as long as a short one.
         self.samples.stalled |= spacing - gap - allowance > longest * 2.0;
         let ahead = self.own_wait * (1.0 - gap / queue).max(0.0);
-        self.own_wait = queue.min(ahead + spacing.min(due * 2.0));
+        self.own_wait = queue.min(ahead + spacing.min(due * OWN_TIME));
         if missing.is_zero() {
             let served = if pair.is_queued() {
                 size

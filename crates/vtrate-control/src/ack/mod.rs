@@ -146,6 +146,7 @@ impl Ack {
         let overdue = self.path.overdue(now) - noise.allowance() - grace;
 
         let (bound, least) = if self.path.queue.is_foreign() {
+            // At many frames a second, pairs alone would flood a very slow link.
             let paired = sender.audio_rate + (PAIR / sender.frame_interval).min(capacity * 2.0);
             let share = Bound::new((capacity * BESIDE_OTHERS).max(paired), Reason::Competing);
             (share.min(self.congestion.most_rate(now)), limits.min())

@@ -107,6 +107,7 @@ impl Queue {
         });
         self.standing = (length > EMPTY).then_some(peak);
         // A low capacity would foretell a longer route's delay too, so this is judged as measured.
+        // Noise may have moved both of the readings.
         let moved = (report.queue - self.flat.length).abs() > ERROR + report.allowance * 2.0;
         if moved || report.queue <= EMPTY {
             self.flat = Reading {

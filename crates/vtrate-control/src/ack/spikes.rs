@@ -12,12 +12,14 @@ const FULL: TimeDelta = millis(50);
 /// Each further factor of e in height adds this many. A deep fade says more than a shallow one, but
 /// one outage must not cost the next minute.
 const SEVERE: f64 = 0.5;
-/// Spikes are remembered over several of a moving phone's fades.
+/// Spikes are remembered over several of a moving phone's fades. On recorded links, half of this gives
+/// 10% more goodput and a picture that is 4% older.
 const MEMORY: TimeDelta = secs(14);
 /// This many are a link that changed, and not yet one that varies.
 const FREE: f64 = 1.0;
 /// What a spike weighs: the second takes 40% of the rate. That is where the picture on cellular
-/// links gets younger than goog-cc's.
+/// links gets younger than goog-cc's. Swept over 1.1 to 2.9 on recorded links, where each 1 to 3% of
+/// goodput makes the picture 1% older.
 const CAUTION: f64 = 1.8;
 
 /// The trade between delay and picture quality.
@@ -78,6 +80,7 @@ impl DelaySpikes {
 
     /// The utilization factor: one on a steady link, and the less the more its delay spikes.
     pub(super) fn utilization(&self) -> f64 {
+        // After many spikes, each step about halves or doubles the rate.
         let caution = match self.tradeoff {
             Tradeoff::Delay => CAUTION * 4.0,
             Tradeoff::Balanced => CAUTION,
