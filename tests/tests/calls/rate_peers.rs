@@ -78,3 +78,53 @@ fn recorded_links_carry_more_on_time_with_no_more_delay() {
     assert_within!((log_ratios / count).exp(), 1.5..5.0);
     assert_within!(points / count, -3.0..15.0);
 }
+
+/// The 120 s of a Mahimahi trace that begin at second `from`.
+fn window(file: &str, from: u64) -> Trace {
+    let text = std::fs::read_to_string(data(file)).unwrap();
+    let times = text.lines().map(|line| line.parse::<u64>().unwrap());
+    let lines: Vec<_> = times
+        .filter_map(|time| time.checked_sub(from * 1000))
+        .take_while(|&time| time < 120_000)
+        .map(|time| time.to_string())
+        .collect();
+    Trace::parse(file, &lines.join("\n")).unwrap()
+}
+
+/// Fourteen of the nineteen in `docs/benchmarks.md`. The five phone logs need converting, and their
+/// goodput ratio is lower.
+#[test]
+#[ignore = "needs the traces in VTRATE_DATA"]
+fn recorded_links_not_used_for_tuning_show_more_with_a_younger_picture() {
+    let whole = [
+        "ATT-LTE-driving.up",
+        "TMobile-LTE-short.up",
+        "onl_5G_12mbps.json",
+        "onl_WIRED_200kbps.json",
+        "pantheon_0.57mbps-poisson.trace",
+    ];
+    let whole = whole.map(|name| Trace::load(&data("more-traces").join(name)).unwrap());
+    let umts = [360, 480, 600, 720].map(|from| window("traces/TMobile-UMTS-driving.up", from));
+    let evdo =
+        [360, 480, 600, 720, 840].map(|from| window("traces/Verizon-EVDO-driving.down", from));
+    let calls: Vec<_> = (whole.into_iter().chain(umts).chain(evdo))
+        .map(|trace| built_in("trace").replaying(trace).simulate())
+        .map(|link| [link.clone().seeds(10), link.goog_cc().seeds(10)])
+        .collect();
+
+    let age = |call: &Outcome| call.summary.picture_age.mean;
+    let mean = |ratio: &dyn Fn(&Seeds, &Seeds) -> f64| {
+        let logs = calls.iter().map(|[ours, theirs]| ratio(ours, theirs).ln());
+        (logs.sum::<f64>() / calls.len() as f64).exp()
+    };
+    let older = |[ours, theirs]: &&[Seeds; 2]| ours.median(age) > theirs.median(age) * 1.05;
+    assert_within!(calls.iter().filter(older).count(), ..=calls.len() / 6);
+    assert_within!(
+        mean(&|a, b| a.median(goodput) / b.median(goodput)),
+        1.45..2.0
+    );
+    assert_within!(mean(&|a, b| a.median(age) / b.median(age)), 0.8..0.95);
+    // The worst seed of each trace.
+    assert_within!(mean(&|a, b| a.min(goodput) / b.median(goodput)), 1.4..2.0);
+    assert_within!(mean(&|a, b| a.max(age) / b.median(age)), 0.8..1.0);
+}
