@@ -22,6 +22,7 @@ mod measure;
 mod outcome;
 #[cfg(feature = "peers")]
 pub mod peers;
+mod phone;
 mod random;
 mod report;
 mod run;
@@ -33,9 +34,10 @@ mod timeline;
 mod trace;
 
 pub use error::Error;
-pub use link::{Aqm, BitErrors, Conditions, EcnFault, EcnSignal, QueueLimit, Stalls};
+pub use link::{Aqm, BitErrors, Conditions, EcnFault, EcnSignal, Overflow, QueueLimit, Stalls};
 pub use measure::{StreamLog, freeze_threshold};
 pub use outcome::{Outcome, Sample, Stream, summary};
+pub use phone::{Phone, PhoneModel};
 pub use report::Report;
 pub use run::{Observer, Run, Simulation, run_all};
 pub use scenario::{

@@ -88,6 +88,19 @@ pub struct Transmit {
     pub ecn: Ecn,
 }
 
+impl Transmit {
+    /// A datagram that is not ECN-capable.
+    pub fn new(data: Bytes, media: MediaKind, kind: PacketKind) -> Self {
+        let ecn = Ecn::NotEct;
+        Self {
+            data,
+            media,
+            kind,
+            ecn,
+        }
+    }
+}
+
 /// A frame that can never be sent.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]

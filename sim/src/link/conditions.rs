@@ -16,6 +16,8 @@ settings! {
         rate: Bitrate = FASTEST,
         /// Where the bottleneck's queue drops arriving packets. Zero with a `burst` is a policer.
         queue: QueueLimit = QueueLimit::Time(millis(300)),
+        /// Whether a call's sender learns that a queue which nothing manages is full.
+        overflow: Overflow = Overflow::Drop,
         /// What manages the queue, within that limit. It cannot change during a call.
         aqm: Aqm = Aqm::None,
         /// Whether a managed queue marks the packets that allow it.
@@ -47,6 +49,17 @@ settings! {
         /// Short holds that come again and again, at times that follow from the seed alone.
         stalls: Stalls = Stalls::default(),
     }
+}
+
+/// What a full queue does with a packet.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Overflow {
+    /// It drops it unseen, as a router does.
+    Drop,
+    /// It is on the sender's own host, whose socket refuses the packet.
+    Refuse,
 }
 
 /// The size of a bottleneck's queue.

@@ -19,7 +19,7 @@ use vtrate_units::{Bitrate, DataSize, Ecn, TimeDelta, Timestamp};
 pub use self::aqm::Aqm;
 use self::aqm::Managed;
 pub(crate) use self::capacity::Capacity;
-pub use self::conditions::{BitErrors, Conditions, QueueLimit};
+pub use self::conditions::{BitErrors, Conditions, Overflow, QueueLimit};
 pub(crate) use self::conditions::{FASTEST, LinkState};
 pub use self::ecn::{EcnFault, EcnSignal};
 use self::path::Path;
@@ -67,6 +67,14 @@ pub(crate) enum Fate {
     Delivered(Passage),
 }
 
+/// What the sender of a packet learns at once.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Entry {
+    /// Nothing, whatever becomes of the packet.
+    Taken,
+    Refused,
+}
+
 #[derive(Debug)]
 enum Queue<T> {
     TailDrop(TailDrop),
@@ -101,18 +109,28 @@ impl<T: Clone> Link<T> {
     }
 
     /// Takes a packet. Its time of entry never goes back.
-    pub(crate) fn send(&mut self, mut parcel: Parcel<T>, mut report: impl FnMut(&Parcel<T>, Fate)) {
+    pub(crate) fn send(
+        &mut self,
+        mut parcel: Parcel<T>,
+        mut report: impl FnMut(&Parcel<T>, Fate),
+    ) -> Entry {
         let now = parcel.entered;
         self.advance(now, &mut report);
         if self.path.len() >= MAX_PACKETS {
-            return report(&parcel, Fate::Dropped);
+            report(&parcel, Fate::Dropped);
+            return Entry::Taken;
         }
         let link = self.states.at(now);
         parcel.ecn = link.ecn_fault.rewrite(parcel.ecn);
         match &mut self.queue {
             Queue::TailDrop(queue) => match queue.enter(now, parcel.size, &mut self.server, link) {
                 Some(passage) => self.path.carry(parcel, passage, &self.states, report),
-                None => report(&parcel, Fate::Dropped),
+                None => {
+                    report(&parcel, Fate::Dropped);
+                    if link.overflow == Overflow::Refuse {
+                        return Entry::Refused;
+                    }
+                }
             },
             Queue::Managed(queue) => {
                 let dropped = |parcel| report(&parcel, Fate::Dropped);
@@ -120,6 +138,7 @@ impl<T: Clone> Link<T> {
                 self.advance(now, report);
             }
         }
+        Entry::Taken
     }
 
     /// Serves the packets of a managed queue whose turn has come by `now`.

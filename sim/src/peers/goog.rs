@@ -45,6 +45,8 @@ pub struct GoogCc {
     last_report: Timestamp,
     /// Packets reported lost and arrived since `last_report`.
     tally: (u64, u64),
+    /// Only with a peer that has no per-packet feedback: the packets sent since its last report.
+    unreported: Option<u64>,
 }
 
 #[allow(unsafe_code, reason = "goog_cc leaves the bound off one trait object")]
@@ -69,7 +71,15 @@ impl GoogCc {
             next_process: Timestamp::ZERO,
             last_report: Timestamp::ZERO,
             tally: (0, 0),
+            unreported: None,
         }
+    }
+
+    /// For a call that has agreed on no per-packet feedback. libwebrtc then tells its controller of
+    /// no packets, so that it does not back off for want of their feedback.
+    pub(crate) fn on_reports_alone(self) -> Self {
+        let unreported = Some(0);
+        Self { unreported, ..self }
     }
 
     fn constraints(&self, now: Timestamp) -> transport::TargetRateConstraints {
@@ -89,7 +99,7 @@ impl GoogCc {
             constraints: self.constraints(now),
             stream_based_config: transport::StreamsConfig {
                 at_time: instant(now),
-                pacing_factor: Some(PACING_FACTOR),
+                pacing_factor: self.unreported.is_none().then_some(PACING_FACTOR),
                 max_total_allocated_bitrate: Some(rate(self.limits.max())),
                 ..Default::default()
             },
@@ -245,7 +255,24 @@ impl Controller for GoogCc {
                 let constraints = self.constraints(now);
                 self.call(|inner| inner.on_target_rate_constraints(constraints));
             }
-            Observation::PeerRestarted => *self = Self::new(self.limits),
+            Observation::PeerRestarted => {
+                let unreported = self.unreported.map(|_| 0);
+                *self = Self {
+                    unreported,
+                    ..Self::new(self.limits)
+                };
+            }
+            Observation::Sent(_) if self.unreported.is_some() => {
+                self.unreported = self.unreported.map(|count| count + 1);
+            }
+            Observation::PeerLimit(Some(limit)) if self.unreported.is_some() => {
+                self.call(|inner| {
+                    inner.on_remote_bitrate_report(transport::RemoteBitrateReport {
+                        receive_time: instant(now),
+                        bandwidth: rate(limit.rate),
+                    })
+                })
+            }
             Observation::Sent(sent) => {
                 self.in_flight += sent.size;
                 let packet = self.packet(sent);
@@ -253,8 +280,14 @@ impl Controller for GoogCc {
                 self.push_back();
             }
             Observation::Feedback(results) => self.on_feedback(now, results),
-            Observation::Report(report) if now - self.last_report >= REPORT_INTERVAL => {
-                self.report(now, report.rtt);
+            Observation::Report(report) => {
+                if let Some(sent) = self.unreported.as_mut().map(std::mem::take) {
+                    let lost = (sent as f64 * report.loss.get()).round() as u64;
+                    self.tally = (self.tally.0 + lost, self.tally.1 + (sent - lost));
+                }
+                if now - self.last_report >= REPORT_INTERVAL {
+                    self.report(now, report.rtt);
+                }
             }
             _ => {}
         }

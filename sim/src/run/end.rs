@@ -2,12 +2,15 @@
 
 use bytes::Bytes;
 use vtrate_media::Decoder;
-use vtrate_proto::{Config, Endpoint, Event, Presentation, Transmit, VideoFrame};
+use vtrate_proto::{
+    Config, Endpoint, Event, MediaKind, PacketKind, Presentation, Stats, Transmit, VideoFrame,
+};
 use vtrate_units::{FrameRate, TimeDelta, Timestamp, secs};
 
 use super::clock::Clock;
 use super::devices::{AUDIO_RATE, Camera, Ticker, audio_frame};
 use super::{Observer, Simulation};
+use crate::phone::FarPhone;
 use crate::random::Random;
 use crate::scenario::{FlowPlan, Plan, Way};
 use crate::{Datagram, Error, Testbed};
@@ -38,6 +41,8 @@ pub(super) struct End {
     life: FlowPlan,
     pub(super) clock: Clock,
     pub(super) endpoint: Endpoint,
+    /// It speaks in place of the endpoint, which then only plays the video.
+    phone: Option<FarPhone>,
     camera: Option<Camera>,
     frame_rate: FrameRate,
     captures: Ticker,
@@ -49,12 +54,12 @@ pub(super) struct End {
 }
 
 impl End {
-    /// An end that comes up when its `life` starts.
+    /// An end that comes up when its `life` starts, on a path with a round trip of `rtt`.
     pub(super) fn new(
         simulation: &Simulation,
         config: &Config,
         (flow, way): (usize, Way),
-        life: FlowPlan,
+        (life, rtt): (FlowPlan, TimeDelta),
         mut random: Random,
     ) -> Result<Self, Error> {
         let clock = match way {
@@ -88,6 +93,14 @@ impl End {
         if let Some(controller) = controller {
             endpoint.set_controller(controller);
         }
+        let phone = (simulation.scenario().phone().filter(|_| way == Way::Return)).map(|phone| {
+            FarPhone::new(
+                start,
+                phone.plan(),
+                (rtt, frame_rate.interval()),
+                random.fork(),
+            )
+        });
         let (wakes, audio) = (Timestamp::at(life.start), audio_frame(audio_rate));
         Ok(Self {
             flow,
@@ -95,6 +108,7 @@ impl End {
             life,
             clock,
             endpoint,
+            phone,
             camera,
             frame_rate,
             captures,
@@ -110,6 +124,14 @@ impl End {
         self.camera.as_ref().map(|_| self.frame_rate)
     }
 
+    pub(super) fn stats(&self) -> Stats {
+        let mut stats = self.endpoint.stats();
+        if let Some(phone) = &self.phone {
+            stats.received.requested = phone.requested();
+        }
+        stats
+    }
+
     pub(super) fn is_up(&self, now: Timestamp) -> bool {
         now.since_origin() >= self.life.start
     }
@@ -117,6 +139,9 @@ impl End {
     pub(super) fn receive(&mut self, world: &mut World<'_>, packet: Datagram) {
         if self.is_up(world.now) {
             let now = self.clock.read(world.now);
+            if let Some(phone) = &mut self.phone {
+                phone.receive(now, &packet.data);
+            }
             (self.endpoint).handle_datagram_with_ecn(now, None, packet.ecn, packet.data);
             self.flush(world);
         }
@@ -186,20 +211,31 @@ impl End {
                 break;
             }
             while let Some(transmit) = self.endpoint.poll_transmit(now) {
-                if world
-                    .observer
-                    .sends(world.now, self.flow, self.way, &transmit)
-                {
-                    let Transmit { data, ecn, .. } = transmit;
-                    (world.testbed).send_with_ecn(world.now, self.flow, self.way, data, ecn);
+                match &mut self.phone {
+                    Some(phone) => phone.overhear(now, &transmit),
+                    None => self.send(world, transmit),
                 }
             }
             polled = true;
         }
+        while let Some(transmit) = self.phone.as_mut().and_then(|phone| phone.poll(now)) {
+            self.send(
+                world,
+                Transmit::new(transmit.into(), MediaKind::Video, PacketKind::Report),
+            );
+        }
         let timer = self.endpoint.poll_timeout().unwrap_or(Timestamp::MAX);
+        let timer = timer.min(self.phone.as_ref().map_or(Timestamp::MAX, FarPhone::due));
         self.wakes = self
             .clock
             .time_of(timer.min(self.captures.next).min(self.audio_frames.next));
+    }
+
+    fn send(&mut self, world: &mut World<'_>, transmit: Transmit) {
+        if (world.observer).sends(world.now, self.flow, self.way, &transmit) {
+            let Transmit { data, ecn, .. } = transmit;
+            (world.testbed).offer(world.now, (self.flow, self.way), data, ecn);
+        }
     }
 
     fn handle(&mut self, world: &mut World<'_>, event: &Event) {

@@ -80,7 +80,7 @@ impl Run {
                     &simulation,
                     &config,
                     (flow, way),
-                    life.clone(),
+                    (life.clone(), plan.rtt(life)),
                     random.fork(),
                 )
             };
@@ -172,11 +172,12 @@ impl Run {
             start: life.start.max(self.elapsed()),
             ..life.clone()
         };
+        let rtt = self.plan.rtt(&life);
         let end = End::new(
             &self.simulation,
             &self.config,
             (flow, way),
-            life,
+            (life, rtt),
             self.random.fork(),
         )?;
         self.calls[flow][way as usize] = end;
@@ -233,7 +234,7 @@ impl Run {
 
 fn sample(testbed: &mut Testbed, now: Timestamp, (flow, way): (usize, Way), ends: &[End; 2]) {
     if let Some(log) = testbed.stream(flow, way) {
-        let [sender, viewer] = [way, way.opposite()].map(|way| ends[way as usize].endpoint.stats());
+        let [sender, viewer] = [way, way.opposite()].map(|way| ends[way as usize].stats());
         log.sample(now, &sender, &viewer);
     }
 }

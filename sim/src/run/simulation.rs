@@ -92,7 +92,12 @@ impl Simulation {
     #[cfg(feature = "peers")]
     pub fn goog_cc(self) -> Self {
         self.custom_controller("goog-cc", |config| {
-            Box::new(crate::peers::GoogCc::new(config.limits))
+            let goog = crate::peers::GoogCc::new(config.limits);
+            let has = |feature| config.features.has(feature);
+            match has(Feature::Ccfb) || has(Feature::TransportCc) {
+                true => Box::new(goog),
+                false => Box::new(goog.on_reports_alone()),
+            }
         })
     }
 
@@ -168,6 +173,9 @@ impl Simulation {
         }
         if !call.keyframe_requests && config.video.on_loss == LossHandling::Conceal {
             config.features = config.features.without(Feature::Pli).without(Feature::Fir);
+        }
+        if let Some(phone) = self.scenario.phone() {
+            phone.negotiate(&mut config);
         }
         self.adjustments
             .iter()

@@ -5,8 +5,8 @@ use std::ops::Range;
 use vtrate_units::{Bitrate, Share, TimeDelta};
 
 use super::{Call, Change, Direction, Flow, ModelEncoder, Scenario, TcpFlow, Way};
-use crate::Trace;
 use crate::link::Conditions;
+use crate::{Phone, Trace};
 
 impl Scenario {
     /// One call over a bottleneck of `rate`, with every other setting at its default.
@@ -87,6 +87,12 @@ impl Scenario {
     /// Changes the settings that `call` sets.
     pub fn call(mut self, call: Call) -> Self {
         self.call.update(&call);
+        self
+    }
+
+    /// Puts `phone` at the far end of every call.
+    pub fn calling(mut self, phone: Phone) -> Self {
+        self.phone = Some(phone);
         self
     }
 

@@ -11,6 +11,7 @@ macro_rules! files {
 const FILES: &[(&str, &str)] = files!(
     "demo" "step" "variable" "variable-jitter" "random-loss" "trace" "policer" "token-bucket"
     "wifi-bursts" "wifi-stalls" "codel" "fq-codel" "l4s" "outage"
+    "phone-baresip" "phone-ims" "phone-linphone" "phone-silent"
     "radio" "radio-256" "radio-512" "radio-clean" "rfc8867-5.1" "rfc8867-5.1-100ms" "rfc8867-5.2" "rfc8867-5.3" "rfc8867-5.4" "rfc8867-5.5" "rfc8867-5.6"
     "rfc8867-5.6-1000ms" "rfc8867-5.7" "rfc8867-5.8"
 );

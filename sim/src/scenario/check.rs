@@ -6,7 +6,8 @@ use std::ops::RangeInclusive;
 use vtrate_proto::RateLimits;
 use vtrate_units::{Bitrate, DataSize, TimeDelta, bytes, kbps, millis, secs};
 
-use super::{Call, Flow, ModelEncoder, Scenario, TcpFlow};
+use super::{Call, Direction, Flow, ModelEncoder, Scenario, TcpFlow};
+use crate::Phone;
 use crate::error::{Error, Mistake};
 use crate::link::{Aqm, Conditions, FASTEST, QueueLimit, Stalls};
 
@@ -92,6 +93,7 @@ impl Scenario {
             inside(table, check_managed(link, link))?;
         }
         inside("call", check_call(&self.call))?;
+        inside("phone", self.phone.map_or(Ok(()), check_phone))?;
         inside("encoder", check_encoder(&self.encoder))?;
         at_most("change", self.change.len(), MAX_CHANGES)?;
         for (index, change) in self.change.iter().enumerate() {
@@ -110,7 +112,13 @@ impl Scenario {
         }
         at_most("flow", self.flow.len(), MAX_FLOWS)?;
         for (index, flow) in self.flow.iter().enumerate() {
-            inside(format_args!("flow.{index}"), check_flow(flow))?;
+            let fits = self.phone.is_none() || flow.values().direction == Direction::Forward;
+            let checked = require(
+                fits,
+                "direction",
+                "must be \"forward\": a phone only watches",
+            );
+            inside(format_args!("flow.{index}"), checked.and(check_flow(flow)))?;
         }
         for (index, tcp) in self.tcp.iter().enumerate() {
             inside(format_args!("tcp.{index}"), check_tcp(tcp))?;
@@ -221,6 +229,14 @@ fn check_call(call: &Call) -> Checked {
         call.slice_size.filter(|size| !size.is_zero()),
         bytes(64)..=plan.packet_size,
     )
+}
+
+fn check_phone(phone: Phone) -> Checked {
+    if let Some([least, most]) = phone.reports {
+        within("reports", Some(most), millis(10)..=*DELAYS.end())?;
+        within("reports", Some(least), millis(10)..=most)?;
+    }
+    within("bandwidth", phone.bandwidth, CALL_RATES)
 }
 
 fn check_encoder(encoder: &ModelEncoder) -> Checked {

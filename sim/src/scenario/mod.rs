@@ -21,8 +21,8 @@ pub use self::parts::{
 pub(crate) use self::parts::{CallPlan, EncoderPlan, FlowPlan, TcpPlan};
 use self::parts::{Change, CodecName};
 pub(crate) use self::plan::Plan;
-use crate::Trace;
 use crate::link::Conditions;
+use crate::{Phone, Trace};
 
 /// Two links, the calls and TCP flows that share them, and what changes when.
 ///
@@ -44,6 +44,7 @@ pub struct Scenario {
     link: Conditions,
     return_link: Conditions,
     call: Call,
+    phone: Option<Phone>,
     encoder: ModelEncoder,
     change: Vec<Change>,
     flow: Vec<Flow>,
@@ -82,6 +83,11 @@ impl Scenario {
     /// The frame rate that the scenario sets. It overrides a real video's own.
     pub fn frame_rate(&self) -> Option<FrameRate> {
         self.call.frame_rate
+    }
+
+    /// The phone that takes the place of vtrate at the far end, if any.
+    pub fn phone(&self) -> Option<Phone> {
+        self.phone
     }
 
     /// Whether a fixed rate takes the place of rate control.

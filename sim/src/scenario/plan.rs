@@ -29,6 +29,13 @@ pub(crate) struct Plan {
 }
 
 impl Plan {
+    /// The round trip of `flow` with empty queues, as it starts.
+    pub(crate) fn rtt(&self, flow: &FlowPlan) -> TimeDelta {
+        let one_way =
+            |link: &Schedule| link.states.at(Timestamp::at(flow.start)).delay + flow.extra_delay;
+        self.links.iter().map(one_way).sum()
+    }
+
     /// How many calls send media this way.
     pub(crate) fn streams(&self, way: Way) -> usize {
         self.flows

@@ -5,10 +5,10 @@ use vtrate_units::{DataSize, Ecn, bytes};
 
 use crate::scenario::{Counting, Way};
 
-const IPV4_AND_UDP: usize = 28;
-const RTP_HEADER: usize = 12;
+pub(crate) const IPV4_AND_UDP: usize = 28;
+pub(crate) const RTP_HEADER: usize = 12;
 /// The payload type of `AudioConfig::default`.
-const AUDIO: u8 = 111;
+pub(crate) const AUDIO: u8 = 111;
 
 /// An RTP or RTCP packet on a link.
 #[derive(Clone, Debug)]

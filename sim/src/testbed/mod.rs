@@ -9,9 +9,9 @@ mod tests;
 use bytes::Bytes;
 use vtrate_units::{Bitrate, DataSize, Ecn, SeqNo, TimeDelta, Timestamp, millis};
 
-pub(crate) use self::datagram::Content;
 pub use self::datagram::Datagram;
-use crate::link::{Fate, Link, Parcel};
+pub(crate) use self::datagram::{AUDIO, Content, IPV4_AND_UDP, RTP_HEADER};
+use crate::link::{Entry, Fate, Link, Parcel};
 use crate::measure::{Bins, LinkLog, Sender, StreamLog};
 use crate::outcome::{Outcome, summary::Labels};
 use crate::random::Random;
@@ -142,6 +142,17 @@ impl Testbed {
     /// # Panics
     /// If the scenario has no such flow.
     pub fn send_with_ecn(&mut self, now: Timestamp, flow: usize, way: Way, data: Bytes, ecn: Ecn) {
+        self.offer(now, (flow, way), data, ecn);
+    }
+
+    /// The same, with what the sender's socket would say.
+    pub(crate) fn offer(
+        &mut self,
+        now: Timestamp,
+        (flow, way): (usize, Way),
+        data: Bytes,
+        ecn: Ecn,
+    ) -> Entry {
         assert!(flow < self.logs.streams.len(), "there is no flow {flow}");
         self.now = self.now.max(now);
         let (content, size) = datagram::inspect(&data, self.counting);
@@ -152,7 +163,7 @@ impl Testbed {
             ecn,
             content: Packet::Call(content, data),
         };
-        self.links[way as usize].send(parcel, self.logs.of(way));
+        self.links[way as usize].send(parcel, self.logs.of(way))
     }
 
     /// The next packet that has come out of a link by `now`.

@@ -44,6 +44,11 @@ pub(crate) fn run(mut args: Args) -> anyhow::Result<()> {
         )
         .into());
     }
+    if simulation.scenario().phone().is_some() {
+        return Err(
+            Usage("the demo has vtrate at both ends; use `vtrate sim` for a phone".into()).into(),
+        );
+    }
     let inputs = args.setup.inputs(name, simulation.scenario());
     output::check(inputs.chain(args.call.input()), args.call.outputs())?;
 
