@@ -91,7 +91,7 @@ impl Controller for Fallback {
                     && sent - *self.bare_report.get_or_insert(sent) >= ENDED
                     && let Some(ack) = self.ack.take()
                 {
-                    self.tmmbr.take_over(ack.proven_rate() / 2.0);
+                    self.tmmbr.take_over(now, ack.proven_rate() / 2.0);
                 }
             }
             Observation::PeerLimit(limit) => {
@@ -105,8 +105,15 @@ impl Controller for Fallback {
                 return;
             }
             Observation::PeerRestarted => {
-                *self = Self::new(self.limits, self.tradeoff, self.after_drop)
+                // It keeps what the signalling said, and forgets the rest below.
+                let tmmbr = self.tmmbr.clone();
+                *self = Self {
+                    tmmbr,
+                    ..Self::new(self.limits, self.tradeoff, self.after_drop)
+                };
             }
+            // Per-packet feedback has shown the queue long before a socket's buffer is full.
+            Observation::Refused(_) | Observation::PeerBandwidth(_) => {}
         }
         self.tmmbr.observe(now, observation);
     }

@@ -26,6 +26,13 @@ pub enum Observation<'a> {
     PeerRestarted,
     /// The app passed on news of the link.
     Hint(LinkHint),
+    /// The local socket had no room for a datagram. This much was told as [sent](Self::Sent) and
+    /// never left; for RTCP that is nothing.
+    #[doc(alias("ENOBUFS", "EWOULDBLOCK"))]
+    Refused(DataSize),
+    /// The bandwidth that the peer's signalling names changed. The limits are already within it.
+    #[doc(alias("b=AS", "b=TIAS"))]
+    PeerBandwidth(Option<Bitrate>),
 }
 
 /// Numbers the RTP packets of a call in the order they left, from 0.

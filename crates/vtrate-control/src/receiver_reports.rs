@@ -1,152 +1,371 @@
-//! The last resort: a rate from the loss and round-trip time of receiver reports.
+//! The last resort: a rate from receiver reports, which may be seconds apart.
+//!
+//! A report is a snapshot of the queue. One that shows a queue or fresh loss gives the link's rate,
+//! and the backlog is undershot. One that shows neither proves only what was sent just before it. So
+//! the rate climbs shortly before each report is due, and otherwise stays under what is proven.
 
-use vtrate_undershoot::rate_to_drain;
-use vtrate_units::{Bitrate, Share, TimeDelta, Timestamp, millis, percent, secs};
+mod cadence;
+mod delivery;
+mod history;
+mod loss;
+mod probe;
+mod queue;
+mod refusals;
 
-use crate::{MinDelay, RateLimits, Reason, ReceiverReport};
+use vtrate_undershoot::{RateDrop, plan, rate_to_drain};
+use vtrate_units::{Bitrate, DataSize, Share, TimeDelta, Timestamp, kbps, millis, secs};
 
-/// Loss above this lowers the rate.
-const HEAVY_LOSS: Share = percent(10.0);
-/// Loss above this stops the rate from growing.
-const SOME_LOSS: Share = percent(5.0);
-/// A round trip this far above its base shows a queue.
-const QUEUE: TimeDelta = millis(60);
-/// Growth per second. A report may be seconds old, so it is slow.
-const GROWTH: f64 = 1.08;
-/// Each second without a sign of congestion adds this to it.
-const BOLDER: f64 = 0.02;
-/// Growth per second until the first such sign, and the most after it.
-const FIRST_GROWTH: f64 = 1.5;
-/// The most that one report changes the rate by, in either direction.
-const MOST_CHANGE: f64 = 2.0;
-/// How fast the base round trip rises, so that a longer route is accepted in the end.
-const BASE_CREEP: f64 = 0.005;
-/// Reports still show what led to a request for this long after it.
-const ANSWERED: TimeDelta = secs(3);
-/// The longest regular interval between reports (RFC 3550, 6.3.1).
-const LONGEST_INTERVAL: TimeDelta = millis(7500);
+use self::cadence::{Cadence, LONGEST_INTERVAL};
+use self::delivery::{Delivery, Reading, Start};
+use self::loss::{LinkLoss, Loss};
+use self::probe::{Search, Sign};
+use self::queue::{Queue, Standing};
+use self::refusals::Refusals;
+use crate::send_log::Progress;
+use crate::{RateLimits, Reason, ReceiverReport, SentPacket};
 
+/// The share of the link's rate that is used. The rest drains what no report has shown yet. Tried
+/// from 0.88 to 0.95: higher uses little more of the link, and loses more packets.
+const USED: f64 = 0.92;
+/// A backlog is drained within this time, if the deepest undershoot can. A second left more delay.
+const DRAIN_TIME: TimeDelta = millis(500);
+/// An undershoot keeps this share of the link's rate, so that pictures and reports go on.
+const DEEPEST: f64 = 0.2;
+/// A link that carried less than this share of the rate has slowed. The rest is error of measurement.
+const FALLEN: f64 = 0.95;
+/// A link that slowed at an unknown time is taken to keep this share of its mean. A lower one would
+/// have had to fall almost to nothing.
+const LEAST_GUESS: f64 = 0.65;
+/// One measurement leaves at least this share of the rate, since an outage says nothing of the link.
+const DEEPEST_CUT: f64 = 0.125;
+/// The rate stays above this share of the app's minimum: every fourth capture is then encoded.
+const LOWEST: f64 = 0.25;
+/// The first clean report doubles the rate, up to this. Few links that carry video are slower.
+const LIKELY: Bitrate = kbps(300.0);
+/// With reports closer together than this, probes are quick enough without that.
+const RARE: TimeDelta = secs(2);
+/// A slow peer's request is followed at once up to this multiple of the rate. Android asks for a
+/// tenth more than it gets, and for no more until it gets that.
+const SMALL_RISE: f64 = 1.15;
+/// It goes by the last second before its report. The rest is for the round trip.
+const MEASURED: TimeDelta = millis(1500);
+/// A refusal halves the rate for this long, which is time enough for more to show the link's rate.
+const FIRST_REFUSAL: TimeDelta = millis(500);
+/// A peer that has sent no report for this long is taken to send none: RFC 3550 allows 7.5 s.
+const FIRST_REPORT: TimeDelta = secs(8);
+/// With such a peer the rate doubles in this time, so that a late report or a refusal can stop it.
+const BLIND_DOUBLING: TimeDelta = secs(2);
+/// It stays this long at what the local socket took, since each new try may fill its buffer again.
+const BLIND_REST: TimeDelta = secs(60);
+
+/// A spell under the link's rate.
+#[derive(Clone, Copy, Debug)]
+struct Drain {
+    rate: Bitrate,
+    until: Timestamp,
+}
+
+/// All rates here are targets: what the app must be allowed, so that it sends that much.
 #[derive(Clone, Debug)]
 pub(crate) struct ReceiverReports {
+    limits: RateLimits,
+    /// The rate between undershoots and probes.
     rate: Bitrate,
     reason: Reason,
-    growth: f64,
-    /// How many requests the peer has made.
-    requests: u32,
-    base_rtt: MinDelay,
-    last_queue: TimeDelta,
-    last_report: Option<Timestamp>,
-    /// The longest recent time between reports.
-    interval: TimeDelta,
-    /// The same, fading with time and not with each report. A volley of early feedback says nothing
-    /// about how rare the regular reports are.
-    regular: TimeDelta,
-    /// Reports that come before this still describe the rate before the last cut.
-    settled: Timestamp,
+    /// The latest, which may be over.
+    drain: Option<Drain>,
+    /// The bandwidth that the peer's SDP names.
+    named: Option<Bitrate>,
+    cadence: Cadence,
+    delivery: Delivery,
+    queue: Queue,
+    loss: LinkLoss,
+    search: Search,
+    refusals: Refusals,
 }
 
 impl ReceiverReports {
-    pub(crate) fn new(rate: Bitrate) -> Self {
+    pub(crate) fn new(limits: RateLimits) -> Self {
         Self {
-            rate,
+            limits,
+            rate: limits.start(),
             reason: Reason::Starting,
-            growth: FIRST_GROWTH,
-            requests: 0,
-            base_rtt: MinDelay::default(),
-            last_queue: TimeDelta::ZERO,
-            last_report: None,
-            interval: LONGEST_INTERVAL,
-            regular: LONGEST_INTERVAL,
-            settled: Timestamp::ZERO,
+            drain: None,
+            named: None,
+            cadence: Cadence::default(),
+            delivery: Delivery::default(),
+            queue: Queue::default(),
+            loss: LinkLoss::default(),
+            search: Search::default(),
+            refusals: Refusals::default(),
         }
     }
 
+    /// One that knows only what the app and the signalling have said.
+    pub(crate) fn afresh(&self) -> Self {
+        Self {
+            named: self.named,
+            ..Self::new(self.limits)
+        }
+    }
+
+    pub(crate) fn set_limits(&mut self, limits: RateLimits) {
+        // A link that was found to be under the minimum still is.
+        self.rate = match self.rate < self.limits.min() {
+            true => self.rate.min(limits.max()),
+            false => limits.clamp(self.rate),
+        };
+        self.limits = limits;
+    }
+
+    pub(crate) fn set_named_bandwidth(&mut self, named: Option<Bitrate>) {
+        self.named = named;
+    }
+
+    /// Whether the peer's reports are mostly seconds apart.
+    pub(crate) fn are_rare(&self) -> bool {
+        self.cadence.is_slow()
+    }
+
+    /// The rate to keep to at `now`, if a slow phone may be measuring what arrives. It would take an
+    /// undershoot for the link's rate, and ask for no more than that for minutes.
+    pub(crate) fn while_measured(&self, now: Timestamp) -> Option<(Bitrate, Reason)> {
+        let next = self.cadence.next_report().filter(|_| self.are_rare())?;
+        let is_measured = (next.latest - MEASURED..next.latest).contains(&now);
+        is_measured.then(|| self.undrained(now))
+    }
+
     /// Goes on from a rate that is known by better means.
-    pub(crate) fn restart_at(&mut self, rate: Bitrate) {
-        (self.rate, self.reason, self.growth) = (rate, Reason::Steady, GROWTH);
+    pub(crate) fn restart_at(&mut self, now: Timestamp, rate: Bitrate) {
+        (self.rate, self.reason) = (self.limits.clamp(rate), Reason::Steady);
+        self.drain = None;
+        self.search.on_found(now, self.link(), Sign::Told);
+        self.delivery.interrupt(now);
     }
 
-    /// Goes on from the peer's request. The queue and loss that led to it are already answered.
-    pub(crate) fn on_request(&mut self, now: Timestamp, rate: Bitrate) {
-        self.restart_at(rate);
-        self.settled = now + ANSWERED;
-        self.requests = self.requests.saturating_add(1);
+    /// The request of a peer whose reports are rare is only a limit, which the caller applies.
+    pub(crate) fn on_request(&mut self, now: Timestamp, allowed: Bitrate) {
+        if !self.are_rare() {
+            self.restart_at(now, allowed);
+        } else if self.search.is_open(self.link()) {
+            self.rate = self.rate.max(allowed.min(self.rate * SMALL_RISE));
+        }
     }
 
-    /// The round trip with empty queues.
-    fn base_rtt(&self) -> Option<TimeDelta> {
-        self.base_rtt.get()
+    pub(crate) fn on_sent(&mut self, packet: &SentPacket) {
+        self.delivery.on_sent(packet);
     }
 
-    /// How far the round trip of `report` is above the base.
-    fn queue(&self, report: &ReceiverReport) -> Option<TimeDelta> {
-        Some(report.rtt? - self.base_rtt()?)
+    /// The app may send at `target` from `now` on.
+    pub(crate) fn on_target(&mut self, now: Timestamp, target: Bitrate) {
+        self.cadence.start(now);
+        self.delivery.on_target(now, target);
     }
 
-    /// `sending` is what the endpoint has really sent of late.
+    pub(crate) fn on_refused(&mut self, now: Timestamp, size: DataSize) {
+        let accepted = self.delivery.on_refused(size);
+        let before = self.unprobed(now).0;
+        if let Some(taken) = self.refusals.on_refused(now, accepted) {
+            self.rate = before;
+            let link = self.delivery.as_target(taken).min(self.link());
+            self.settle(now, link, Sign::Queue);
+            let drop = RateDrop {
+                from: before,
+                to: self.link(),
+                unnoticed_for: self.cadence.silent_for(now),
+            };
+            self.undershoot(now, refusals::backlog(drop));
+            self.delivery.interrupt(now);
+        } else if self.draining(now).is_none() {
+            let (rate, until) = (before / 2.0, now + FIRST_REFUSAL);
+            self.drain = Some(Drain { rate, until });
+        }
+    }
+
+    /// `allowed` is what the peer's request allows, if one is in force.
     pub(crate) fn on_report(
         &mut self,
         now: Timestamp,
         report: &ReceiverReport,
-        sending: Bitrate,
-        limits: RateLimits,
+        progress: Option<Progress>,
+        allowed: Option<Bitrate>,
     ) {
-        (self.rate, self.reason) = self.rate(now, limits);
-        let mut elapsed = self.last_report.map_or(TimeDelta::ZERO, |last| now - last);
-        if self.reason == Reason::NoFeedback {
-            // The link is unknown again, and the silence is not the peer's usual interval.
-            (self.growth, elapsed) = (FIRST_GROWTH, self.interval * 2.0);
+        if let (rate, Reason::NoFeedback) = self.unprobed(now) {
+            // The link is unknown again.
+            self.restart_at(now, rate);
+            self.search = Search::default();
         }
-        self.last_report = Some(now);
-        self.interval = (self.interval * 0.8).max(elapsed).min(LONGEST_INTERVAL);
-        self.regular = (self.regular - elapsed / 2.0).max(self.interval);
-        if let Some(rtt) = report.rtt {
-            self.base_rtt.update(rtt, elapsed * BASE_CREEP);
+        self.cadence.on_report(now);
+        let trip = self.queue.on_report(now, report, progress);
+        if let Some(reading) = self.delivery.on_report(now, report, progress, trip) {
+            self.cadence.on_reading(now);
+            self.judge(now, &reading, allowed.unwrap_or(self.limits.max()));
         }
-        let queue = self.queue(report).unwrap_or_default();
-        let growing = queue > std::mem::replace(&mut self.last_queue, queue) + millis(2);
-        if now < self.settled {
-            return;
+    }
+
+    fn judge(&mut self, now: Timestamp, reading: &Reading, ceiling: Bitrate) {
+        let (excess, drained) = (self.loss.excess(reading), self.drain.map(|it| it.until));
+        let standing = (self.queue).judge(reading, excess, drained, self.rate);
+        let loss = (self.loss).judge(reading, self.search.sign(self.link()), drained, self.rate);
+        match (standing, loss) {
+            (Standing::Foreign { rate_before }, _) | (_, Loss::Random { rate_before }) => {
+                self.restart_at(now, self.rate.max(rate_before));
+            }
+            (Standing::None, Loss::Usual) => {
+                self.on_clean(now, self.proven_by(reading, Share::ZERO), ceiling)
+            }
+            (Standing::None, Loss::Answered) => {
+                let proven = self.proven_by(reading, excess);
+                self.on_clean(now, proven.filter(|_| !self.loss.is_in_doubt()), ceiling);
+            }
+            (Standing::None, Loss::Overload) => self.on_overload(now, reading, Sign::Policer),
+            (Standing::Own, Loss::Overload) => self.on_overload(now, reading, Sign::Overflow),
+            (Standing::Own, _) => self.on_overload(now, reading, Sign::Queue),
         }
-        // A peer whose requests change watches the queue itself, and without the return path.
-        let watched = self.requests > 1;
-        let queue = if watched { TimeDelta::ZERO } else { queue };
-        let growth = if watched { FIRST_GROWTH } else { self.growth };
-        let used = self.rate.min(sending.max(self.rate / MOST_CHANGE));
-        let cut = if report.loss > HEAVY_LOSS {
-            Some((used * (1.0 - report.loss.get()), Reason::Loss))
-        } else if queue > QUEUE && growing {
-            let within = (self.interval * 2.0).max(secs(1));
-            let drained = rate_to_drain(used * queue, used * 0.9, within);
-            Some((drained, Reason::Undershoot))
-        } else {
-            None
+    }
+
+    fn proven_by(&self, reading: &Reading, dropped: Share) -> Option<Bitrate> {
+        match self.search.sign(self.link()) {
+            // Its bucket lets any short burst pass.
+            Some(Sign::Policer) => self.delivery.mean(reading, dropped),
+            _ => self.delivery.peak(reading, dropped),
+        }
+    }
+
+    fn on_clean(&mut self, now: Timestamp, proven: Option<Bitrate>, ceiling: Bitrate) {
+        if self.reason == Reason::Starting
+            && self
+                .cadence
+                .next_report()
+                .is_some_and(|next| next.mean() >= RARE)
+        {
+            self.rate = self.rate.max((self.rate * 2.0).min(LIKELY));
+        }
+        self.rate = (self.rate.max(proven.unwrap_or_default() * USED)).min(self.limits.max());
+        // No probe can prove more, so nothing is kept in reserve unless the link has shown a limit.
+        if proven >= Some(ceiling * FALLEN) && self.search.is_open(ceiling) {
+            self.rate = self.rate.max(ceiling);
+        }
+        (self.drain.iter_mut()).for_each(|drain| drain.until = drain.until.min(now));
+        self.reason = match self.delivery.is_app_limited() {
+            true => Reason::AppLimited,
+            false => Reason::Steady,
         };
-        if let Some((rate, reason)) = cut {
-            self.restart_at(rate.max(self.rate / MOST_CHANGE));
-            self.reason = reason;
-            self.settled = now + report.rtt.unwrap_or_default() + millis(300);
-        } else if report.loss > SOME_LOSS || queue > QUEUE / 2.0 {
-            self.reason = Reason::Steady;
-        } else if self.rate > sending * MOST_CHANGE {
-            self.reason = Reason::AppLimited;
-        } else {
-            self.rate = self.rate * growth.powf(elapsed.secs()).min(MOST_CHANGE);
-            self.growth = (self.growth + BOLDER * elapsed.secs()).min(FIRST_GROWTH);
-            self.reason = Reason::Probing;
+    }
+
+    fn on_overload(&mut self, now: Timestamp, reading: &Reading, sign: Sign) {
+        let dropped = match sign {
+            Sign::Queue => Share::ZERO,
+            _ => self.loss.excess(reading),
+        };
+        let carried = match (sign, self.search.sign(self.link())) {
+            _ if reading.start == Start::Interrupted => None,
+            // What a policer lets pass beyond its rate is its bucket.
+            (Sign::Policer, Some(Sign::Policer)) => {
+                (self.delivery.mean(reading, dropped)).map(|mean| mean.min(self.link()))
+            }
+            (Sign::Policer, _) => self.delivery.mean(reading, dropped),
+            _ => self.delivery.peak(reading, dropped),
+        };
+        if let Some(carried) = carried {
+            self.settle(now, self.link_now(reading, carried, sign), sign);
         }
-        self.rate = limits.clamp(self.rate);
+        self.undershoot(now, self.delivery.backlog(reading, self.link(), dropped));
+    }
+
+    /// If the link slowed between two reports, what it `carried` still holds the time before that.
+    fn link_now(&self, reading: &Reading, carried: Bitrate, sign: Sign) -> Bitrate {
+        if carried >= self.rate * FALLEN || reading.start == Start::Queued {
+            return carried;
+        }
+        let drop = RateDrop {
+            from: self.rate,
+            to: carried,
+            unnoticed_for: TimeDelta::ZERO,
+        };
+        match reading.latest.filter(|_| sign == Sign::Queue) {
+            Some(latest) => latest.min(carried),
+            // When it slowed is unknown, so the guess is as far below that as that is below the rate.
+            None => plan(drop, carried * LEAST_GUESS).map_or(carried, |undershoot| undershoot.rate),
+        }
+    }
+
+    /// The link has been found to carry `link`.
+    fn settle(&mut self, now: Timestamp, link: Bitrate, sign: Sign) {
+        let lowest = (self.limits.min() * LOWEST).max(RateLimits::LOWEST);
+        let rate = (link * USED).max(self.rate * DEEPEST_CUT).max(lowest);
+        self.rate = rate.min(self.limits.max());
+        self.reason = match sign {
+            Sign::Overflow | Sign::Policer => Reason::Loss,
+            Sign::Queue | Sign::Told => Reason::Steady,
+        };
+        self.search.on_found(now, self.link(), sign);
+    }
+
+    fn undershoot(&mut self, now: Timestamp, backlog: DataSize) {
+        let link = self.link();
+        let rate = rate_to_drain(backlog, link, DRAIN_TIME).clamp(link * DEEPEST, self.rate);
+        let until = now + (backlog / (link - rate)).min(LONGEST_INTERVAL);
+        self.drain = Some(Drain { rate, until });
+    }
+
+    /// What the link is known to carry.
+    fn link(&self) -> Bitrate {
+        self.rate / USED
+    }
+
+    pub(crate) fn rate(&self, now: Timestamp) -> (Bitrate, Reason) {
+        match self.draining(now) {
+            Some(rate) => (rate.min(self.unprobed(now).0), Reason::Undershoot),
+            None => self.undrained(now),
+        }
+    }
+
+    fn draining(&self, now: Timestamp) -> Option<Bitrate> {
+        (self.drain.filter(|drain| now < drain.until)).map(|drain| drain.rate)
+    }
+
+    fn undrained(&self, now: Timestamp) -> (Bitrate, Reason) {
+        let (rate, reason) = self.unprobed(now);
+        // A probe would spoil the test of whose a queue or a loss is.
+        let may_probe = matches!(reason, Reason::Steady | Reason::Loss)
+            && self.draining(now).is_none()
+            && !self.queue.is_in_doubt()
+            && !self.loss.is_in_doubt();
+        let next = self.cadence.next_report().filter(|_| may_probe);
+        match next.and_then(|next| self.search.probe(now, next, self.link())) {
+            Some(probe) => (probe.min(self.limits.max()), Reason::Probing),
+            None => (rate, reason),
+        }
     }
 
     /// Once reports have stopped for three intervals, the rate halves with each further three.
-    pub(crate) fn rate(&self, now: Timestamp, limits: RateLimits) -> (Bitrate, Reason) {
-        let timeout = (self.regular * 3.0).max(secs(1));
-        let silences = self.last_report.map_or(0.0, |last| (now - last) / timeout);
-        if silences < 1.0 {
-            return (limits.clamp(self.rate), self.reason);
+    fn unprobed(&self, now: Timestamp) -> (Bitrate, Reason) {
+        match self.cadence.timeouts(now) {
+            None => self.blind(now),
+            Some(0) => (self.rate, self.reason),
+            Some(count) => {
+                let floor = self.limits.min().min(self.rate);
+                let halved = self.rate / f64::from(count).exp2();
+                (halved.max(floor), Reason::NoFeedback)
+            }
         }
-        let halved = self.rate / silences.floor().exp2();
-        (limits.clamp(halved), Reason::NoFeedback)
+    }
+
+    /// With no report ever, the rate rises to the bandwidth that the peer has named.
+    fn blind(&self, now: Timestamp) -> (Bitrate, Reason) {
+        let overdue = self.cadence.silent_for(now) - FIRST_REPORT;
+        if overdue <= TimeDelta::ZERO {
+            return (self.rate, self.reason);
+        }
+        let rising_for = match self.search.last_found() {
+            None => overdue,
+            Some((_, Sign::Told)) => TimeDelta::ZERO,
+            Some((at, _)) => now - at - BLIND_REST,
+        };
+        let named = (self.named.unwrap_or_default() * USED).min(self.limits.max());
+        let risen = self.rate * (rising_for / BLIND_DOUBLING).exp2();
+        (risen.min(named).max(self.rate), Reason::NoFeedback)
     }
 }
 

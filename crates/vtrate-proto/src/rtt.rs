@@ -1,7 +1,7 @@
 //! The round-trip time, from whichever reports show it.
 
 use vtrate_control::MinDelay;
-use vtrate_units::{TimeDelta, Timestamp, millis};
+use vtrate_units::{TimeDelta, Timestamp, millis, secs};
 
 /// Stands in until the first sample: a call across a continent.
 const GUESS: TimeDelta = millis(100);
@@ -15,6 +15,11 @@ const STANDING: TimeDelta = millis(40);
 const PATH_CREEP: f64 = 0.002;
 /// Reordering is allowed a tenth of the round trip, up to this.
 const MOST_REORDERING: TimeDelta = millis(10);
+/// RFC 6298 expects a sample with each round trip. With a report every 5 s, its weights would keep
+/// a queue in the mean for most of a minute, so no sample counts for longer than this.
+const MEMORY: TimeDelta = secs(4);
+/// That holds once two gaps in a row are this long. A single one is an outage.
+const RARE: TimeDelta = secs(1);
 
 /// Smoothed as in RFC 6298.
 #[derive(Clone, Copy, Debug, Default)]
@@ -22,6 +27,8 @@ pub(crate) struct Rtt {
     smoothed: Option<TimeDelta>,
     deviation: TimeDelta,
     latest: TimeDelta,
+    /// The time before the latest sample.
+    last_gap: TimeDelta,
     base: MinDelay,
     /// As `base`, but no queue of seconds moves it, however often it is sampled. With the time of that.
     path: (MinDelay, Timestamp),
@@ -46,6 +53,7 @@ impl Rtt {
     pub(crate) fn update(&mut self, now: Timestamp, sample: TimeDelta) {
         let elapsed = now - std::mem::replace(&mut self.path.1, now);
         self.path.0.update(sample, elapsed * PATH_CREEP);
+        let usual_gap = elapsed.min(std::mem::replace(&mut self.last_gap, elapsed));
         self.latest = sample;
         // The base creeps up over about a minute, in case the route has changed.
         (self.base).update(sample, self.queue_delay().max(TimeDelta::ZERO) / 2048.0);
@@ -53,8 +61,13 @@ impl Rtt {
             (self.smoothed, self.deviation) = (Some(sample), sample / 2.0);
             return;
         };
-        self.deviation += ((sample - *smoothed).abs() - self.deviation) / 4.0;
-        *smoothed += (sample - *smoothed) / 8.0;
+        let stale = if usual_gap >= RARE {
+            (usual_gap / MEMORY).min(1.0)
+        } else {
+            0.0
+        };
+        self.deviation += ((sample - *smoothed).abs() - self.deviation) * stale.max(0.25);
+        *smoothed += (sample - *smoothed) * stale.max(0.125);
     }
 
     pub(crate) fn get(&self) -> Option<TimeDelta> {
@@ -116,5 +129,24 @@ impl Reordering {
     /// An overtaken packet did not turn up in time.
     pub(crate) fn on_lost(&mut self) {
         self.seen = self.seen * 0.97;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_queue_fades_from_the_mean_with_time_however_rare_the_samples() {
+        let after_a_queue = |gap: i64| {
+            let mut rtt = Rtt::default();
+            rtt.update(Timestamp::at(millis(gap)), millis(900));
+            rtt.update(Timestamp::at(millis(gap * 2)), millis(100));
+            rtt.get().unwrap()
+        };
+        assert_eq!(
+            [250, 2000, 5000].map(after_a_queue),
+            [800, 500, 100].map(millis)
+        );
     }
 }

@@ -10,6 +10,7 @@ use vtrate_units::{FrameRate, TimeDelta, Timestamp, secs};
 use super::clock::Clock;
 use super::devices::{AUDIO_RATE, Camera, Ticker, audio_frame};
 use super::{Observer, Simulation};
+use crate::link::Entry;
 use crate::phone::FarPhone;
 use crate::random::Random;
 use crate::scenario::{FlowPlan, Plan, Way};
@@ -233,8 +234,11 @@ impl End {
 
     fn send(&mut self, world: &mut World<'_>, transmit: Transmit) {
         if (world.observer).sends(world.now, self.flow, self.way, &transmit) {
-            let Transmit { data, ecn, .. } = transmit;
-            (world.testbed).offer(world.now, (self.flow, self.way), data, ecn);
+            let (data, ecn) = (transmit.data.clone(), transmit.ecn);
+            if (world.testbed).offer(world.now, (self.flow, self.way), data, ecn) == Entry::Refused
+            {
+                (self.endpoint).handle_refused(self.clock.read(world.now), &transmit);
+            }
         }
     }
 

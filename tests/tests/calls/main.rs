@@ -8,6 +8,7 @@ mod instant;
 mod mirror;
 mod out_of_range;
 mod parity;
+mod phones;
 mod playout;
 mod rate;
 #[cfg(feature = "peers")]

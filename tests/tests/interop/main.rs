@@ -3,6 +3,7 @@
 //! The ignored tests need root, for network namespaces, and the programs that they name.
 #![cfg(target_os = "linux")]
 
+mod baresip;
 mod ffmpeg;
 mod forgery;
 mod gstreamer;

@@ -1,6 +1,6 @@
 //! The `tmmbr` and `no-undershoot` controllers: the side that follows TMMBRs.
 
-use vtrate_units::{Bitrate, DataSize, TimeDelta, Timestamp, millis, secs};
+use vtrate_units::{Bitrate, DataSize, TimeDelta, Timestamp, millis};
 
 use super::requests::{AfterDrop, Before, Requests};
 use crate::hint::Hints;
@@ -18,8 +18,6 @@ const SENDING_SPAN: TimeDelta = millis(500);
 const UNUSED: f64 = 0.6;
 /// The share of a hinted rate that is used. Reports come too rarely to drain a queue in time.
 const HINT_USED: f64 = 0.9;
-/// A peer that has sent no report for this long is taken to send none.
-const FIRST_REPORT: TimeDelta = secs(8);
 
 /// Follows the peer's requests. Receiver reports set the rate while there is no request, and lower
 /// it under one that the link does not carry.
@@ -33,7 +31,6 @@ pub(crate) struct Sender {
     sending: Throughput,
     /// What was sent since the last decision, and when that was.
     unmetered: (DataSize, Option<Timestamp>),
-    started: Option<Timestamp>,
     hints: Hints,
 }
 
@@ -43,32 +40,36 @@ impl Sender {
             limits,
             after_drop,
             requests: Requests::new(limits, after_drop),
-            reports: ReceiverReports::new(limits.start()),
+            reports: ReceiverReports::new(limits),
             log: SendLog::default(),
             sending: Throughput::default(),
             unmetered: (DataSize::ZERO, None),
-            started: None,
             hints: Hints::default(),
         }
     }
 
     /// Takes over from another controller that was sending at `rate`.
-    pub(crate) fn take_over(&mut self, rate: Bitrate) {
-        self.reports.restart_at(rate);
+    pub(crate) fn take_over(&mut self, now: Timestamp, rate: Bitrate) {
+        self.reports.restart_at(now, rate);
     }
 
     fn sending(&self) -> Bitrate {
         self.sending.rate().unwrap_or_default()
     }
 
+    /// A volley of feedback from a slow phone does not count.
+    fn is_attentive(&self) -> bool {
+        self.requests.is_attentive() && !self.reports.are_rare()
+    }
+
     fn on_report(&mut self, now: Timestamp, report: &ReceiverReport) {
         let progress = report.highest_seq.and_then(|seq| self.log.on_report(seq));
         self.requests.on_report(now, report, progress);
-        self.reports
-            .on_report(now, report, self.sending(), self.limits);
-        if self.requests.is_attentive() {
+        let allowed = self.requests.rate(now).map(|_| self.requests.allowed());
+        self.reports.on_report(now, report, progress, allowed);
+        if self.is_attentive() {
             // Its requests alone set the rate, until its reports stop.
-            self.take_over(self.requests.allowed());
+            self.take_over(now, self.requests.allowed());
         }
     }
 
@@ -78,11 +79,10 @@ impl Sender {
             return false;
         }
         match hint {
-            LinkHint::Rate(rate) => self.take_over(self.limits.clamp(rate * HINT_USED)),
+            LinkHint::Rate(rate) => self.take_over(now, self.limits.clamp(rate * HINT_USED)),
             LinkHint::RouteChanged => {
-                self.reports = ReceiverReports::new(self.limits.start());
+                self.reports = self.reports.afresh();
                 self.requests.on_route_changed();
-                self.started = Some(now);
             }
         }
         true
@@ -91,12 +91,18 @@ impl Sender {
     fn on_request(&mut self, now: Timestamp, video: Bitrate) {
         let (target, sending) = (self.rate(now).0, self.sending());
         (self.requests).on_request(now, video, Before { target, sending });
-        self.reports.on_request(now, self.requests.allowed());
+        match self.is_attentive() {
+            true => self.take_over(now, self.requests.allowed()),
+            false => self.reports.on_request(now, self.requests.allowed()),
+        }
     }
 
     fn rate(&self, now: Timestamp) -> (Bitrate, Reason) {
-        let reported = self.reports.rate(now, self.limits);
-        let requested = self.requests.rate(now);
+        let (mut reported, mut requested) = (self.reports.rate(now), self.requests.rate(now));
+        if let Some(steady) = requested.and(self.reports.while_measured(now)) {
+            reported = steady;
+            requested = Some((self.requests.allowed(), Reason::PeerLimit));
+        }
         (requested.filter(|(rate, _)| *rate <= reported.0)).unwrap_or(reported)
     }
 }
@@ -107,19 +113,29 @@ impl Controller for Sender {
             Observation::Sent(packet) => {
                 self.unmetered.0 += packet.size;
                 self.log.on_sent(packet);
+                self.reports.on_sent(packet);
             }
             Observation::Report(report) => self.on_report(now, report),
             Observation::PeerLimit(Some(limit)) => self.on_request(now, limit.rate),
             Observation::PeerLimit(None) => {
                 if let Some(allowed) = self.requests.lift() {
-                    self.take_over(self.reports.rate(now, self.limits).0.min(allowed));
+                    self.take_over(now, self.reports.rate(now).0.min(allowed));
                 }
             }
             Observation::Limits(limits) => {
                 self.limits = *limits;
                 self.requests.set_limits(*limits);
+                self.reports.set_limits(*limits);
             }
-            Observation::PeerRestarted => *self = Self::new(self.limits, self.after_drop),
+            Observation::PeerRestarted => {
+                let reports = self.reports.afresh();
+                *self = Self {
+                    reports,
+                    ..Self::new(self.limits, self.after_drop)
+                };
+            }
+            Observation::Refused(size) => self.reports.on_refused(now, *size),
+            Observation::PeerBandwidth(named) => self.reports.set_named_bandwidth(*named),
             Observation::Hint(hint) => {
                 self.take_hint(now, *hint);
             }
@@ -133,15 +149,14 @@ impl Controller for Sender {
         let time = now - since.unwrap_or(now);
         self.sending
             .blend(decay(time, SENDING_SPAN), Throughput { size, time });
-        let waited = now - *self.started.get_or_insert(now);
         let (target, reason) = match self.rate(now) {
-            (rate, Reason::Starting) if waited > FIRST_REPORT => (rate, Reason::NoFeedback),
             (rate, Reason::PeerLimit) if self.sending() < rate * UNUSED => {
                 (rate, Reason::AppLimited)
             }
             (rate, _) if rate >= self.limits.max() => (self.limits.max(), Reason::MaxRate),
             other => other,
         };
+        self.reports.on_target(now, target);
         let mut decision = Decision::new(target, reason);
         self.requests.shape(now, &mut decision);
         decision

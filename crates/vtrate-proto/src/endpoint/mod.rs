@@ -186,6 +186,7 @@ impl Endpoint {
         let limits = self.settings.limits();
         self.settings.negotiated = negotiated;
         self.call.cx.negotiated_ecn = negotiated.ecn;
+        (self.call.sender.transport.rate).set_peer_bandwidth(now, negotiated.peer_max_rate);
         if self.settings.limits() != limits {
             self.apply_limits(now);
         }
@@ -262,6 +263,18 @@ impl Endpoint {
         (call.receiver).on_rtp(now, (data, port, ecn), &mut *call.format, &mut call.cx);
         if let Some(replaced) = before.filter(|_| before != call.receiver.video_ssrc()) {
             self.dispatcher.on_replaced(now, replaced, call);
+        }
+    }
+
+    /// Says that the socket had no room for a datagram from [`Self::poll_transmit`]: the send would
+    /// block, or gave `ENOBUFS`. The datagram counts as lost, and the controller decides anew at once.
+    /// Other errors say nothing about the link's rate.
+    #[doc(alias("ENOBUFS", "EWOULDBLOCK"))]
+    pub fn handle_refused(&mut self, now: Timestamp, refused: &Transmit) {
+        if let Some(now) = self.running(now) {
+            let Call { sender, cx, .. } = &mut self.call;
+            sender.transport.on_refused(now, refused, cx);
+            sender.update(now, cx);
         }
     }
 

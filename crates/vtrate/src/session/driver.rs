@@ -127,6 +127,7 @@ fn poll(
         .map(|transmit| wire.send(transmit, &mut state.transport_stats))
         .count();
     wire.flush(&mut state.transport_stats);
+    (wire.take_refused()).for_each(|transmit| state.endpoint.handle_refused(now, &transmit));
     if state.first_event.is_none()
         && let Some(event) = state.endpoint.poll_event()
     {

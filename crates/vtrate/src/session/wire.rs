@@ -12,6 +12,13 @@ use crate::{Datagram, Error, Incoming, Transport, TransportStats};
 /// Bytes in a batch: under the largest datagram.
 const MAX_BATCH: usize = 60_000;
 
+/// `io::ErrorKind` has no name for it.
+#[cfg(any(target_os = "linux", target_os = "android"))]
+const ENOBUFS: i32 = nix::errno::Errno::ENOBUFS as i32;
+/// Its number in Winsock, and on Apple's systems and the BSDs.
+#[cfg(not(any(target_os = "linux", target_os = "android")))]
+const ENOBUFS: i32 = if cfg!(windows) { 10_055 } else { 55 };
+
 pub(super) struct Wire<T> {
     transport: T,
     srtp: Option<Box<Srtp>>,
@@ -19,6 +26,8 @@ pub(super) struct Wire<T> {
     overhead: DataSize,
     /// `None` if each datagram goes on its own.
     batch: Option<Vec<Transmit>>,
+    /// What the transport had no room for. The driver takes it after each round of sending.
+    refused: Vec<Transmit>,
 }
 
 impl<T: Transport> Wire<T> {
@@ -32,6 +41,7 @@ impl<T: Transport> Wire<T> {
         Self {
             overhead: transport.overhead() + tag,
             transport,
+            refused: Vec::new(),
             batch: (!config.batch_window.is_zero()).then(Vec::new),
             srtp: keys.map(Srtp::new).map(Box::new),
             audio_srtp: audio_keys.map(Srtp::new).map(Box::new),
@@ -63,15 +73,27 @@ impl<T: Transport> Wire<T> {
         }
         match &mut self.batch {
             Some(batch) => batch.push(transmit),
-            None => count_unsent(self.transport.send(&transmit), 1, stats),
+            None => {
+                let sent = self.transport.send(&transmit);
+                self.refused.extend(is_refusal(&sent).then_some(transmit));
+                count_unsent(sent, 1, stats);
+            }
         }
     }
 
     pub(super) fn flush(&mut self, stats: &mut TransportStats) {
         if let Some(batch) = self.batch.as_mut().filter(|batch| !batch.is_empty()) {
-            count_unsent(self.transport.send_batch(batch), batch.len(), stats);
-            batch.clear();
+            let (sent, count) = (self.transport.send_batch(batch), batch.len());
+            match is_refusal(&sent) {
+                true => self.refused.append(batch),
+                false => batch.clear(),
+            }
+            count_unsent(sent, count, stats);
         }
+    }
+
+    pub(super) fn take_refused(&mut self) -> impl Iterator<Item = Transmit> {
+        self.refused.drain(..)
     }
 
     /// The next datagram in the clear, or `None` for one that was counted and dropped.
@@ -116,6 +138,13 @@ fn can_join(batch: &[Transmit], next: &Transmit) -> bool {
             && last.data.len() == length
             && next.data.len() <= length
             && batch.len() < (MAX_BATCH / length).min(64)
+    })
+}
+
+/// Whether a buffer or a queue on this host is full.
+fn is_refusal(sent: &io::Result<()>) -> bool {
+    sent.as_ref().is_err_and(|error| {
+        error.kind() == io::ErrorKind::WouldBlock || error.raw_os_error() == Some(ENOBUFS)
     })
 }
 

@@ -22,7 +22,7 @@ pub use udp::UdpTransport;
 /// Over a transport that does not, the call finds that out with one packet, and does without.
 pub trait Transport: Send + 'static {
     /// Sends a datagram now, or fails: one that waited would be stale. The session counts an error
-    /// as a lost packet and goes on.
+    /// as a lost packet and goes on. [`io::ErrorKind::WouldBlock`] and `ENOBUFS` also lower the rate.
     fn send(&mut self, transmit: &Transmit) -> io::Result<()>;
 
     /// Sends up to 64 datagrams of one kind, stream and ECN codepoint, 60 kB in all, that have one

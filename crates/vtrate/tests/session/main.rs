@@ -7,5 +7,6 @@ mod lossy;
 mod offers;
 mod parity;
 mod paused;
+mod silent;
 mod support;
 mod udp;

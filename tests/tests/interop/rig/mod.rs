@@ -4,6 +4,7 @@ mod delay;
 mod end;
 mod network;
 mod program;
+mod sip;
 mod tap;
 
 use std::time::{Duration, Instant};
@@ -14,6 +15,7 @@ pub(crate) use self::delay::LongNetwork;
 pub(crate) use self::end::{End, runtime};
 pub(crate) use self::network::{FAR, Host, NEAR, Network};
 pub(crate) use self::program::Program;
+pub(crate) use self::sip::SipCall;
 pub(crate) use self::tap::{Crossings, Loss};
 
 /// For what takes no time on an idle machine, such as a program's start.

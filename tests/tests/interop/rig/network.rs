@@ -164,12 +164,21 @@ impl Bottleneck<'_> {
         }
     }
 
-    fn sample(&mut self) -> Option<Window> {
-        thread::sleep(Duration::from_millis(170));
+    /// All that has passed since the host was first limited, and how long a packet would wait now.
+    pub(crate) fn counters(&self) -> (DataSize, TimeDelta) {
+        let [passed, queued] = self.read();
+        (passed, queued / self.rate)
+    }
+
+    fn read(&self) -> [DataSize; 2] {
         let report = self.host.run("tc -statistics -json qdisc show dev wire");
         let report: serde_json::Value = serde_json::from_slice(&report).unwrap();
-        let [passed, queued] =
-            ["bytes", "backlog"].map(|name| bytes(report[0][name].as_u64().unwrap() as usize));
+        ["bytes", "backlog"].map(|name| bytes(report[0][name].as_u64().unwrap() as usize))
+    }
+
+    fn sample(&mut self) -> Option<Window> {
+        thread::sleep(Duration::from_millis(170));
+        let [passed, queued] = self.read();
         let now = self.since.elapsed().into();
         self.peak_delay = self.peak_delay.max(queued / self.rate);
         self.samples.push_back((now, passed, queued));

@@ -191,6 +191,16 @@ impl Transport {
         size
     }
 
+    pub(crate) fn on_refused(&mut self, now: Timestamp, refused: &Transmit, cx: &Context) {
+        let size = match refused.kind.is_rtcp() {
+            true => DataSize::ZERO,
+            false => {
+                (cx.overhead).cost(rtp::HEADER, refused.data.len().saturating_sub(rtp::HEADER))
+            }
+        };
+        self.rate.observe(now, &Observation::Refused(size));
+    }
+
     /// Whether the peer has sent per-packet feedback.
     pub(super) fn is_acknowledged(&self) -> bool {
         self.acks.format().is_some()

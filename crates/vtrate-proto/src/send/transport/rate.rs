@@ -39,6 +39,8 @@ pub(crate) struct RateControl {
     controller: Box<dyn Controller>,
     limits: RateLimits,
     peer_limit: Option<Bitrate>,
+    /// The bandwidth that the signalling names.
+    peer_bandwidth: Option<Bitrate>,
     decision: Decision,
     next_update: Timestamp,
     /// What the app was last told.
@@ -47,20 +49,25 @@ pub(crate) struct RateControl {
 
 impl RateControl {
     pub(super) fn new(now: Timestamp, config: &Config) -> Self {
-        Self {
+        let mut rate = Self {
             controller: built_in(config),
             limits: config.limits,
             peer_limit: None,
+            peer_bandwidth: None,
             decision: Decision::new(config.limits.start(), Reason::Starting),
             next_update: now,
             told: None,
-        }
+        };
+        rate.set_peer_bandwidth(now, config.negotiated.and_then(|terms| terms.peer_max_rate));
+        rate
     }
 
     /// Installs another controller, and tells it the limits in force.
     pub(crate) fn replace(&mut self, now: Timestamp, controller: Box<dyn Controller>) {
         self.controller = controller;
         self.set_limits(now, self.limits);
+        let named = self.peer_bandwidth.take();
+        self.set_peer_bandwidth(now, named);
         if let Some(rate) = self.peer_limit {
             self.observe(now, &Observation::PeerLimit(Some(PeerLimit::new(rate))));
         }
@@ -69,6 +76,12 @@ impl RateControl {
     pub(crate) fn set_limits(&mut self, now: Timestamp, limits: RateLimits) {
         self.limits = limits;
         self.observe(now, &Observation::Limits(limits));
+    }
+
+    pub(crate) fn set_peer_bandwidth(&mut self, now: Timestamp, named: Option<Bitrate>) {
+        if std::mem::replace(&mut self.peer_bandwidth, named) != named {
+            self.observe(now, &Observation::PeerBandwidth(named));
+        }
     }
 
     pub(crate) fn observe(&mut self, now: Timestamp, observation: &Observation<'_>) {
