@@ -230,6 +230,15 @@ fn a_policer_and_a_shallow_queue_are_not_overrun() {
 }
 
 #[test]
+fn a_shaper_whose_bucket_lets_bursts_through_keeps_a_short_queue() {
+    let link =
+        Scenario::link(mbps(1.2)).with(Direction::Forward, Conditions::new().burst(bytes(4000)));
+    let calls = tmmbr(link.rtt(millis(10))).seeds(5);
+    assert_within!(calls.max(queue_p95), ..millis(70));
+    assert_within!(calls.min(|call| call.summary.utilization), percent(90.0)..);
+}
+
+#[test]
 fn a_late_call_gets_its_share() {
     let link = Scenario::link(mbps(3.0)).flow(Flow::new());
     let calls = tmmbr(link.flow(Flow::new().start(secs(30))).lasting(secs(80))).seeds(10);

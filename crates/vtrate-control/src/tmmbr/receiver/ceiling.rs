@@ -56,11 +56,23 @@ struct Mark {
     opens_in: TimeDelta,
 }
 
+/// What the spacing is worth.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+enum Trust {
+    #[default]
+    Untried,
+    /// It took the place of a mark at this rate.
+    TookOver(Bitrate),
+    /// The link then fell at that same rate, as behind a shaper whose bucket lets bursts through.
+    Misleads,
+}
+
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Ceiling {
     mark: Option<Mark>,
     /// When the link was last too slow.
     fell: Option<Timestamp>,
+    trust: Trust,
 }
 
 impl Ceiling {
@@ -68,6 +80,14 @@ impl Ceiling {
     pub(super) fn fall(&mut self, now: Timestamp, rate: Bitrate, link: Bitrate) {
         self.mark = Some(Mark::new(now, rate, link, self.opens_in(now)));
         self.fell = Some(now);
+        if let Trust::TookOver(earlier) = self.trust {
+            let is_same = link < earlier * DISPROVED && earlier < link * DISPROVED;
+            self.trust = if is_same {
+                Trust::Misleads
+            } else {
+                Trust::Untried
+            };
+        }
     }
 
     fn opens_in(&self, now: Timestamp) -> TimeDelta {
@@ -112,11 +132,15 @@ impl Ceiling {
             (Some(Spacing::Steady(rate)), _) => (rate * USED, true),
             (Some(Spacing::Unsteady { likely, .. }), _) => (likely * USED, company == Company::Tcp),
         };
-        self.mark.take_if(|mark| {
+        if let Some(mark) = self.mark {
             // A steady spacing that showed the link takes over, whether it holds the rate or frees it.
             let takes_over = matches!(spacing, Some(Spacing::Steady(rate)) if spaced < least || rate > mark.link * FASTER);
-            (mark.shown && takes_over) || moment.reading.receive_rate > mark.link * DISPROVED
-        });
+            if moment.reading.receive_rate > mark.link * DISPROVED {
+                (self.mark, self.trust) = (None, Trust::Untried);
+            } else if mark.shown && takes_over && self.trust != Trust::Misleads {
+                (self.mark, self.trust) = (None, Trust::TookOver(mark.link));
+            }
+        }
         // Packets that mingle with another call's show only the share that this one has already.
         if !is_firm && spaced < least && self.mark.is_none() {
             let opens_in = self.fell.map_or(OPEN_FIRST, |_| self.opens_in(now));
