@@ -4,12 +4,15 @@ use vtrate_units::{Bitrate, TimeDelta, Timestamp, millis, secs};
 use vtrate_upswitch::drain;
 
 use super::ceiling::{Ceiling, Company};
+use super::frames::Reading;
 use super::{DETECTION, Drain, Moment, USED, Undo};
 
 /// A queue is gone under this share of the delay that shows one.
 const GONE: f64 = 0.6;
-/// A queue that leaves at this multiple of the request drains by itself.
+/// A queue that leaves at this multiple of the request drains by itself,
 const FASTER: f64 = 1.1;
+/// unless it grows past this multiple of the delay that shows one: the sender then overruns its request.
+const OVERRUN: f64 = 4.0;
 /// How long a drain from this side should take.
 const DRAIN_TIME: TimeDelta = secs(1);
 /// No request can show sooner than a frame after the round trip.
@@ -100,7 +103,14 @@ impl Queue {
     }
 
     pub(super) fn answer(&mut self, moment: &Moment, ceiling: &mut Ceiling) -> Answer {
-        let link = moment.link.filter(|link| *link < moment.request * FASTER);
+        let Reading {
+            newest,
+            excess,
+            late,
+            ..
+        } = moment.reading;
+        let grows = newest > excess.max(late * OVERRUN);
+        let link = (moment.link).filter(|link| grows || *link < moment.request * FASTER);
         let (answer, next) = match (*self, link) {
             (Self::Draining(queue), _) => queue.follow(moment, ceiling),
             (Self::Foreign(queue), link) if link.is_none() || moment.now - queue.shared < ALONE => {
@@ -197,7 +207,7 @@ impl Draining {
         } else if is_stuck && !self.tested {
             (self.tested, self.asked, self.shrank) = (true, now, now + rtt + excess);
             Answer::Ask(moment.request * TEST)
-        } else if is_stuck && excess < self.level + reading.late {
+        } else if is_stuck {
             return (Answer::Rebase, Queue::Empty);
         } else {
             Answer::Wait

@@ -202,3 +202,12 @@ fn a_frame_that_crawls_is_answered_before_it_is_whole() {
         Some((502, kbps(192.0)))
     );
 }
+
+#[test]
+fn a_sender_that_overruns_its_request_is_asked_for_less_once_the_queue_grows() {
+    let mut call = Call::new(Drain::Receiver, mbps(1.2));
+    (call.receiver).set_limits(RateLimits::default().capped(mbps(1.0)));
+    call.requests(10);
+    call.fills = 1.4;
+    assert_within!(call.requests(2)[0], kbps(700.0)..kbps(900.0));
+}
