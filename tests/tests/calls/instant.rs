@@ -68,7 +68,7 @@ fn scheme_3_pays_and_the_picture_stays_near_the_error_free_one() {
         let clean = row("radio-clean", Repair::Adaptive, 1).max(shown);
         let [with, without] =
             [Repair::Adaptive, Repair::Adaptive012].map(|it| row("radio", it, seeds));
-        let gap = if clip.contains("foreman") { 2.0 } else { 4.0 };
+        let gap = if clip.contains("foreman") { 2.0 } else { 3.0 };
         for (with, without) in with.0.iter().zip(&without.0) {
             assert_within!(shown(with) - shown(without), 0.3..3.0);
             assert_within!(clean - shown(with), 0.5..gap);

@@ -203,7 +203,7 @@ pub(crate) fn instant_repair(share: Share) -> String {
     // A call's first captures come before its path and its peer are known.
     let needs = match share.get() < 0.9 {
         true => {
-            "; it needs adaptive repair, mirroring at both ends, and a round trip within a frame"
+            "; it needs adaptive repair, mirroring, a peer that knows it, and a round trip within a frame"
         }
         false => "",
     };
