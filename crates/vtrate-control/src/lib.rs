@@ -45,6 +45,7 @@ mod fallback;
 mod fixed;
 mod hint;
 mod limits;
+mod loss_test;
 mod min_delay;
 mod observation;
 mod receiver_reports;

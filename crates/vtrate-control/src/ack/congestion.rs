@@ -5,11 +5,11 @@ mod aimd;
 use vtrate_units::{Bitrate, Share, TimeDelta, Timestamp, millis, secs};
 
 use super::ceiling::{BACK_OFF, Ceiling};
-use super::loss::{LossTest, Sending, Verdict};
 use super::pacing::EVEN;
 use super::path::Path;
 use super::report::Report;
 use super::{Bound, USED};
+use crate::loss_test::{LossTest, Sending, Verdict};
 use crate::throughput::decay;
 use crate::{Fate, Reason};
 

@@ -5,7 +5,6 @@ mod capacity;
 mod ceiling;
 mod congestion;
 mod link;
-pub(crate) mod loss;
 mod noise;
 mod pacing;
 mod path;

@@ -6,7 +6,7 @@ use vtrate_units::{Bitrate, DataSize, SeqNo, TimeDelta, Timestamp, millis};
 
 use super::ceiling::Ceiling;
 use super::{Arrival, Moment, Undo};
-use crate::ack::loss::{LossTest, Sending, Verdict};
+use crate::loss_test::{LossTest, Sending, Verdict};
 use crate::{Fate, PacketId, PacketResult, SentPacket};
 
 /// A missing packet may only be late for this long. Few paths reorder by more.
@@ -58,8 +58,7 @@ enum Stage {
     Watched { lost: usize, all: usize },
 }
 
-/// Puts the gaps to the loss test of the `ack` controller, which tries a lower rate before it
-/// blames the rate.
+/// Puts the gaps to the loss test, which tries a lower rate before it blames the rate.
 #[derive(Debug, Default)]
 pub(super) struct Losses {
     /// The number that should come next, and when the one before it came.
