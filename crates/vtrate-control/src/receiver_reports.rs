@@ -81,6 +81,8 @@ pub(crate) struct ReceiverReports {
     queue: Queue,
     loss: LinkLoss,
     search: Search,
+    /// The search as of the last clean report, to go back to if a queue turns out to be foreign.
+    calm_search: Search,
     refusals: Refusals,
 }
 
@@ -97,6 +99,7 @@ impl ReceiverReports {
             queue: Queue::default(),
             loss: LinkLoss::default(),
             search: Search::default(),
+            calm_search: Search::default(),
             refusals: Refusals::default(),
         }
     }
@@ -208,11 +211,14 @@ impl ReceiverReports {
         let standing = (self.queue).judge(reading, excess, drained, self.rate);
         let loss = (self.loss).judge(reading, self.search.sign(self.link()), drained, self.rate);
         match (standing, loss) {
-            (Standing::Foreign { rate_before }, _) | (_, Loss::Random { rate_before }) => {
+            (Standing::Foreign { rate_before }, _) => {
                 self.restart_at(now, self.rate.max(rate_before));
+                self.search = self.calm_search;
             }
+            (_, Loss::Random { rate_before }) => self.restart_at(now, self.rate.max(rate_before)),
             (Standing::None, Loss::Usual) => {
-                self.on_clean(now, self.proven_by(reading, Share::ZERO), ceiling)
+                self.calm_search = self.search;
+                self.on_clean(now, self.proven_by(reading, Share::ZERO), ceiling);
             }
             (Standing::None, Loss::Answered) => {
                 let proven = self.proven_by(reading, excess);

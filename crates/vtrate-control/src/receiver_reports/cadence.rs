@@ -117,10 +117,15 @@ impl Cadence {
         let count = self.gaps.len();
         let is_usual = |gap: &TimeDelta| {
             let slack = PUNCTUAL.max(*gap * if count == 2 { FIRST_GAP } else { 0.0 });
-            let agrees = |other: &&TimeDelta| (**other - *gap).abs() <= slack;
+            // A lost report makes a gap of two periods.
+            let agrees = |other: &&TimeDelta| {
+                (**other - *gap).abs() <= slack || (**other - *gap * 2.0).abs() <= PUNCTUAL
+            };
             self.gaps.iter().filter(agrees).count() > (count / 2).max(1)
         };
-        self.gaps.iter().copied().rfind(is_usual)
+        let latest = self.gaps.iter().copied().rfind(is_usual)?;
+        let is_half = |gap: &TimeDelta| (latest - *gap * 2.0).abs() <= PUNCTUAL;
+        self.gaps.iter().copied().rfind(is_half).or(Some(latest))
     }
 
     pub(super) fn next_report(&self) -> Option<Expected> {
@@ -171,6 +176,7 @@ mod tests {
         assert_eq!(window(&[4500]), [2250, 6750].map(millis));
         assert_eq!(window(&[4500, 5000]), [5000, 5100].map(millis));
         assert_eq!(window(&[5000, 5020, 10_000]), [5020, 5120].map(millis));
+        assert_eq!(window(&[5000, 10_000, 10_000]), [5000, 5100].map(millis));
     }
 
     #[test]

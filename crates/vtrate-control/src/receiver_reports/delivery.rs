@@ -165,7 +165,7 @@ impl Delivery {
         if self.history.totals().sent == earlier.sent {
             return None;
         }
-        self.learn_fill(now - before.arrived, [earlier, totals]);
+        self.learn_fill([before, anchor]);
         let packets = totals.packets.saturating_sub(earlier.packets);
         let share = |part: DataSize| part / (totals.sent - earlier.sent);
         // A resend on the media SSRC hides its loss from the report.
@@ -199,12 +199,18 @@ impl Delivery {
         }
     }
 
-    /// It rises at once, so that a still picture that begins to move does not overrun the link twice.
-    fn learn_fill(&mut self, elapsed: TimeDelta, [earlier, later]: [Totals; 2]) {
-        let allowed = later.allowed - earlier.allowed;
-        if !allowed.is_zero() {
-            let fill = ((later.sent - earlier.sent) / allowed).min(1.0);
-            self.fill = fill + (self.fill - fill).max(0.0) * decay(elapsed, FILL_SPAN);
+    /// It rises at once, so that a still picture that begins to move does not get twice the link.
+    fn learn_fill(&mut self, [from, to]: [Anchor; 2]) {
+        let later = to.passed.totals;
+        let fill_since = |earlier: Totals| {
+            let allowed = later.allowed - earlier.allowed;
+            (!allowed.is_zero()).then(|| ((later.sent - earlier.sent) / allowed).min(1.0))
+        };
+        if let Some(whole) = fill_since(from.passed.totals) {
+            let recent = fill_since(self.history.by(to.passed.at - SHORTEST_SPAN));
+            let fill = whole.max(recent.unwrap_or_default());
+            let kept = decay(to.arrived - from.arrived, FILL_SPAN);
+            self.fill = fill + (self.fill - fill).max(0.0) * kept;
         }
     }
 

@@ -50,7 +50,7 @@ struct Found {
 }
 
 /// The search for a faster link. `link` is always what it is now known to carry.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Search {
     found: Option<Found>,
 }

@@ -295,6 +295,23 @@ fn a_frugal_encoder_gets_a_higher_target_and_an_idle_one_does_not() {
 }
 
 #[test]
+fn a_still_picture_that_begins_to_move_does_not_overrun_the_link() {
+    let mut call = Call::settled(mbps(1.0));
+    call.fill = 0.1;
+    call.runs(43.0);
+    call.fill = 1.0;
+    assert_within!(call.runs(20.0).longest_queue, ..millis(500));
+}
+
+#[test]
+fn a_long_path_is_soon_filled() {
+    let mut call = Call::on(mbps(1.5));
+    call.rtt = millis(640);
+    call.runs(40.0);
+    assert_within!(call.runs(20.0).used, 0.85..1.0);
+}
+
+#[test]
 fn refusals_lower_the_rate_before_any_report_and_their_loss_is_not_answered_twice() {
     let mut call = Call::settled(mbps(1.2));
     (call.local, call.depth, call.link) = (true, millis(500), kbps(400.0));

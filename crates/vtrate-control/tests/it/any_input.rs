@@ -55,6 +55,8 @@ fn input() -> impl Strategy<Value = Input> {
         prop::collection::vec(result, 0..8).prop_map(Input::Feedback),
         packet().prop_map(|packet| Input::Other(Observation::Sent(packet))),
         report.prop_map(Input::Other),
+        size().prop_map(|size| Input::Other(Observation::Refused(size))),
+        size().prop_map(|size| Input::Other(Observation::PeerBandwidth(Some(size / millis(5))))),
         hint.prop_map(|hint| Input::Other(Observation::Hint(hint))),
         limit.prop_map(|limit| Input::Other(Observation::PeerLimit(limit))),
     ]

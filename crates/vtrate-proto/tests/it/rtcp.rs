@@ -96,8 +96,10 @@ fn a_volley_of_reports_does_not_make_the_regular_ones_look_overdue() {
         rig.rtcp(&report);
         rig.film(millis(100), |budget| budget.size);
     }
+    // The last probe ends.
+    rig.film(secs(1), |budget| budget.size);
     let before = target(&rig);
-    rig.film(secs(7), |budget| budget.size);
+    rig.film(secs(6), |budget| budget.size);
     assert_eq!(target(&rig), before);
     rig.film(secs(10), |budget| budget.size);
     assert_eq!(
