@@ -10,7 +10,7 @@ use vtrate_rtcp::Packet;
 use crate::rig::{Crossings, End, FAR, Loss, NEAR, Network, PATIENCE, Program, wait_until};
 
 /// Starts both ends. `mediastream` has no signalling, so the offer says what its flags do.
-fn call(network: &Network, config: Config, flags: &str) -> (End, Program) {
+fn call(network: &Network, config: Config, loss: Loss, flags: &str) -> (End, Program) {
     let offer = format!(
         "v=0\nc=IN IP4 {FAR}\nm=video 6000 RTP/AVPF 102\na=rtpmap:102 H264/90000\n\
          a=fmtp:102 profile-level-id=42801F; packetization-mode=1\n\
@@ -26,7 +26,7 @@ fn call(network: &Network, config: Config, flags: &str) -> (End, Program) {
     let linphone = Program::start(&network.far, &line);
     network.far.wait_for_port(6001);
     (
-        End::start(&network.near, &terms, Loss::None)
+        End::start(&network.near, &terms, loss)
             .with_camera()
             .with_viewer(),
         linphone,
@@ -58,7 +58,7 @@ fn each_side_decodes_and_it_follows_our_requests_down_and_up() {
     let mut config = Config::default();
     config.receive_limits = Some(config.limits);
     config.limits = config.limits.capped(kbps(400.0));
-    let (ours, mut linphone) = call(&network, config, "");
+    let (ours, mut linphone) = call(&network, config, Loss::None, "");
     let (wide, narrow) = (kbps(2000.0), kbps(300.0));
     // Its test picture takes over 500k only at full size, to which it returns ten seconds
     // after the last request.
@@ -113,7 +113,8 @@ fn we_obey_its_request_and_confirm_it() {
     let network = Network::new();
     let mut config = Config::default();
     config.limits = RateLimits::new(kbps(150.0), kbps(900.0), kbps(900.0)).unwrap();
-    let (ours, _linphone) = call(&network, config, "--rc advanced");
+    // With other news, we would drain the queue before it has noticed.
+    let (ours, _linphone) = call(&network, config, Loss::AllButRequests, "--rc advanced");
     wait_until("its pictures arrive", PATIENCE, || ours.pictures() > 40);
 
     let link = kbps(600.0);

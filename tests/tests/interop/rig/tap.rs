@@ -1,4 +1,4 @@
-//! A transport that records RTCP and can lose video packets.
+//! A transport that records RTCP and can lose video packets, or news of the link.
 
 use std::io;
 use std::sync::{Arc, Mutex};
@@ -8,12 +8,14 @@ use std::time::Instant;
 use vtrate::{Incoming, MediaKind, Transmit, Transport, UdpTransport};
 use vtrate_rtcp::{Packet, is_rtcp, parse};
 
-/// Whether video packets are lost, in both directions.
+/// What is lost on the way.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Loss {
     None,
-    /// Every twentieth, once the peers have had time to exchange reports. Never a resend.
+    /// Every twentieth video packet each way, once the peers have exchanged reports. Never a resend.
     OneIn20,
+    /// The peer's report blocks and the socket's refusals, so that only its requests tell of the link.
+    AllButRequests,
 }
 
 /// What passed in one direction.
@@ -68,10 +70,9 @@ impl Transport for Tap {
     fn send(&mut self, transmit: &Transmit) -> io::Result<()> {
         let passes = transmit.media == MediaKind::Audio
             || self.sent.lock().unwrap().passes(&transmit.data, self.loss);
-        if passes {
-            self.inner.send(transmit)
-        } else {
-            Ok(())
+        match passes.then(|| self.inner.send(transmit)) {
+            Some(sent) if self.loss != Loss::AllButRequests => sent,
+            _ => Ok(()),
         }
     }
 
@@ -85,8 +86,27 @@ impl Transport for Tap {
                             .lock()
                             .unwrap()
                             .passes(&datagram.data, self.loss) => {}
+                Incoming::Datagram(mut datagram)
+                    if self.loss == Loss::AllButRequests && is_rtcp(&datagram.data) =>
+                {
+                    datagram.data = without_blocks(&datagram.data).into();
+                    return Poll::Ready(Ok(Incoming::Datagram(datagram)));
+                }
                 incoming => return Poll::Ready(Ok(incoming)),
             }
         }
     }
+}
+
+fn without_blocks(datagram: &[u8]) -> Vec<u8> {
+    let mut out = Vec::new();
+    for mut packet in parse(datagram).flatten() {
+        if let Packet::SenderReport { blocks, .. } | Packet::ReceiverReport { blocks, .. } =
+            &mut packet
+        {
+            blocks.clear();
+        }
+        packet.write(&mut out);
+    }
+    out
 }
