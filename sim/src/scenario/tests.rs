@@ -153,6 +153,15 @@ fn a_mistake_is_named_with_its_line() {
             "version = 1\n[link.stalls]\nlasting = '61s'\nevery = '1s'",
             "line 3: `link.stalls.lasting` is 61s, outside",
         ),
+        ("version = 1\nphone.model = 'fax'", "unknown variant `fax`"),
+        (
+            "version = 1\n[phone]\nmodel = 'ims'\nreports = ['0', '5s']",
+            "line 4: `phone.reports` is 0",
+        ),
+        (
+            "version = 1\nphone.model = 'ims'\n[[flow]]\ndirection = 'both'",
+            "line 4: `flow.direction` must be",
+        ),
         (&flows, "`flow` has 65 entries, over the limit of 64"),
     ] {
         let error = Scenario::parse("s", text).unwrap_err().to_string();
