@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex};
 
 use vtrate_proto::control::{self, Controller, Decision, Observation, SenderState, Signal};
 use vtrate_proto::{Event, Feature, Features};
+use vtrate_sim::everyday::Link;
 
 use crate::prelude::*;
 
@@ -230,6 +231,14 @@ fn a_policer_and_a_shallow_queue_are_not_overrun() {
 }
 
 #[test]
+fn a_shallow_queue_that_is_served_in_turns_never_leaves_the_picture_stuck() {
+    for link in [11_348, 13_223, 40_302].map(Link::draw) {
+        let call = link.run(|call| call.controller(ControllerKind::Tmmbr));
+        assert_within!(call.unwrap().longest_wait, ..secs(4));
+    }
+}
+
+#[test]
 fn a_shaper_whose_bucket_lets_bursts_through_keeps_a_short_queue() {
     let link =
         Scenario::link(mbps(1.2)).with(Direction::Forward, Conditions::new().burst(bytes(4000)));
@@ -280,7 +289,7 @@ fn a_link_that_is_down_gets_the_minimum_though_the_receiver_cannot_ask() {
 #[test]
 #[ignore = "simulates 17 hours of calls"]
 fn five_hundred_random_links() {
-    use vtrate_sim::everyday::{Link, Verdict};
+    use vtrate_sim::everyday::Verdict;
 
     let mut beaten = 0;
     for link in (20_001..=20_500).map(Link::draw) {

@@ -22,8 +22,11 @@ const FADE: u32 = 3;
 const MAX_PACKETS: usize = 512;
 /// The mean loss is that of at least and at most this many packets.
 const PACKETS: [f64; 2] = [20.0, 300.0];
-/// Rates are corrected for at most this much loss.
+/// No picture gets through where more than this is lost, so the request is halved whoever's loss it
+/// is. The test can be misled, as by a short queue that is served in turns.
 const MOST_LOSS: f64 = 0.5;
+/// That takes this many packets, of which a link that loses a third seldom loses half.
+const SURE: f64 = 80.0;
 /// A trial asks for this share of what got through: clearly less, so that the loss must end.
 const TRIAL: f64 = 0.75;
 /// If it does, this share follows.
@@ -123,6 +126,12 @@ impl Losses {
     pub(super) fn answer(&mut self, moment: &Moment, ceiling: &mut Ceiling) -> Option<Bitrate> {
         let Moment { now, request, .. } = *moment;
         self.settle(now);
+        if self.mean > MOST_LOSS && self.packets >= SURE {
+            let rate = (request / 2.0).max(moment.limits.min().min(request));
+            ceiling.fall(now, rate, rate);
+            (self.test, self.cut, self.packets, self.mean) = Default::default();
+            return Some(rate);
+        }
         let sending = match ceiling.is_near(request) {
             true => Sending::AtCeiling,
             false => Sending::InBursts,
