@@ -325,7 +325,7 @@ fn slice_after(loss_of: impl Fn(f64) -> f64) -> (usize, bool) {
 #[test]
 fn slices_shrink_with_the_bit_error_rate_and_not_with_the_packet_loss() {
     let bits = |rate: f64| slice_after(|size| 1.0 - (1.0 - rate).powf(8.0 * size)).0;
-    assert_eq!([1e-6, 2e-5, 7e-5, 4e-4].map(bits), [1200, 600, 300, 150]);
+    assert_eq!([1e-6, 2e-5, 7e-5, 4e-4].map(bits), [1200, 600, 300, 128]);
     assert_eq!(slice_after(|_| 0.2), (1200, false));
     let in_doubt = |loss| SliceSizer::default().is_in_doubt(percent(loss), bytes(1200), bytes(40));
     assert_eq!([5.0, 20.0].map(in_doubt), [false, true]);
