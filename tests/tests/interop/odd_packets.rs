@@ -22,9 +22,18 @@ fn sender() -> (Endpoint, u32) {
     (endpoint, info.ntp_time.compact().0)
 }
 
-/// The endpoint's state once it has had `hex`, a second after its report.
+/// The endpoint's state once it has had `hex`, after a second of video behind its report.
 fn after(hex: &str) -> Stats {
     let (mut endpoint, lsr) = sender();
+    // A share of a single packet would be no evidence of loss.
+    for now in (1001..2000).map(|time| Timestamp::at(millis(time))) {
+        if now.since_origin().micros() % 20_000 == 0 {
+            let data = [&[0, 0, 1, 0x65][..], &[0x88; 3000]].concat();
+            let frame = EncodedFrame::new(data, FrameKind::Key, now);
+            endpoint.send_video(now, frame).unwrap();
+        }
+        while endpoint.poll_transmit(now).is_some() {}
+    }
     let digits = hex.replace("LSR", &format!("{lsr:08x}")).replace(' ', "");
     let byte = |place| u8::from_str_radix(&digits[place..place + 2], 16).unwrap();
     let datagram = (0..digits.len()).step_by(2).map(byte).collect();
