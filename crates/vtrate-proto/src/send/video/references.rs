@@ -8,13 +8,16 @@ use super::queue::FrameTag;
 
 /// When more wait for their confirmation, the oldest is forgotten.
 const MAX_UNCONFIRMED: usize = 256;
+/// A confirmation counts if it names one of this many latest frames: half a minute of them.
+const MAX_SENT: usize = 1024;
 
 #[derive(Debug, Default)]
 pub(super) struct References {
     /// The frames that the encoder kept, oldest first, with their capture times.
     unconfirmed: VecDeque<(RtpTime, Timestamp)>,
     confirmed: Option<Timestamp>,
-    latest_sent: RtpTime,
+    /// After a suspend of hours, an old timestamp can read as one between two of these.
+    sent: VecDeque<RtpTime>,
 }
 
 impl References {
@@ -24,7 +27,11 @@ impl References {
     }
 
     pub(super) fn on_sent(&mut self, frame: FrameTag) {
-        self.latest_sent = frame.rtp_time;
+        if self.sent.back() < Some(&frame.rtp_time) {
+            self.sent
+                .drain(..self.sent.len().saturating_sub(MAX_SENT - 1));
+            self.sent.push_back(frame.rtp_time);
+        }
     }
 
     pub(super) fn on_kept(&mut self, frame: FrameTag) {
@@ -36,8 +43,9 @@ impl References {
 
     /// The far decoder has decoded the frame with this timestamp, and so all that it depends on.
     pub(super) fn on_decoded(&mut self, wire: u32) {
-        let decoded = self.latest_sent.nearest(wire);
-        let is_covered = |kept: &mut (RtpTime, _)| (kept.0..=self.latest_sent).contains(&decoded);
+        let named = self.sent.back().map(|latest| latest.nearest(wire));
+        let decoded = named.filter(|it| self.sent.binary_search(it).is_ok());
+        let is_covered = |kept: &mut (RtpTime, _)| Some(kept.0) <= decoded;
         while let Some((_, captured)) = self.unconfirmed.pop_front_if(is_covered) {
             self.confirmed = Some(captured);
         }
@@ -93,6 +101,14 @@ mod tests {
             seen,
             [None, Some(20), Some(20), Some(30)].map(|it| it.map(millis))
         );
+    }
+
+    #[test]
+    fn an_old_confirmation_does_not_pass_for_a_new_one_once_the_timestamps_have_wrapped() {
+        let mut references = References::default();
+        send(&mut references, 0..35);
+        send(&mut references, 1_500_001..1_500_005);
+        assert_eq!(confirmed_by(&mut references, 15), None);
     }
 
     #[test]
