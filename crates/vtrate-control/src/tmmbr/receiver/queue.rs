@@ -17,7 +17,9 @@ const OVERRUN: f64 = 4.0;
 const DRAIN_TIME: TimeDelta = secs(1);
 /// No request can show sooner than a frame after the round trip.
 const SOONEST: TimeDelta = millis(30);
-/// Until it does, a link that differs from the one it answered by this factor gets another. A sender
+/// It is given at most this long to cross the queue. A longer delay may be a jump of the timestamps.
+const LONGEST_WAIT: TimeDelta = secs(3);
+/// Until it shows, a link that differs from the one it answered by this factor gets another. A sender
 /// takes a rise by a fifth for a recovery.
 const ANOTHER_LINK: f64 = 1.2;
 /// The link is another if it differs by this share afterwards, when the queue has grown again.
@@ -75,7 +77,7 @@ pub(super) struct Draining {
     level: TimeDelta,
     shrank: Timestamp,
     tested: bool,
-    /// The excess that a drain from this side is to remove, and when it is over.
+    /// The newest excess at the request, and when a drain from this side is over.
     planned: TimeDelta,
     drained: Option<Timestamp>,
 }
@@ -174,16 +176,19 @@ impl Draining {
             return (Answer::Ask(self.sustainable), Queue::Empty);
         }
         // What arrives now left before the request took effect, if it also waited in the queue.
-        let shown_for = now - (self.asked + rtt + DETECTION / 2.0 + excess);
+        let wait = excess.min(LONGEST_WAIT);
+        let shown_for = now - (self.asked + rtt + DETECTION / 2.0 + wait);
         if shown_for < TimeDelta::ZERO {
             self.level = excess;
             // A drain from this side has to take all that was sent before it began.
             let outgrown =
                 moment.side == Drain::Receiver && reading.newest > self.planned + DETECTION;
+            // With a delay that stays, less arrives only because less is sent.
+            let has_grown = reading.newest > self.planned + reading.late;
             let is_another = |link: &Bitrate| {
                 let factor = *link * USED / self.sustainable;
                 outgrown
-                    || factor < 1.0 / ANOTHER_LINK
+                    || (factor < 1.0 / ANOTHER_LINK && has_grown)
                     || (factor > ANOTHER_LINK && moment.side == Drain::Sender)
             };
             return match moment.link.filter(is_another) {
@@ -205,7 +210,7 @@ impl Draining {
         } else if let Some(link) = slower.filter(|_| reading.newest > self.level + reading.late) {
             return self.ask(moment, link, ceiling);
         } else if is_stuck && !self.tested {
-            (self.tested, self.asked, self.shrank) = (true, now, now + rtt + excess);
+            (self.tested, self.asked, self.shrank) = (true, now, now + rtt + wait);
             Answer::Ask(moment.request * TEST)
         } else if is_stuck {
             return (Answer::Rebase, Queue::Empty);
@@ -227,7 +232,7 @@ impl Foreign {
             shared: now,
             range: (reading.excess, reading.excess),
             flat_since: now,
-            answered: now + moment.rtt + reading.excess,
+            answered: now + moment.rtt + reading.excess.min(LONGEST_WAIT),
         };
         (Answer::Ask(rate), Queue::Foreign(queue))
     }
@@ -256,7 +261,7 @@ impl Foreign {
         } else if stands && now - self.flat_since > FLAT {
             (Answer::Rebase, Queue::Empty)
         } else if stands && moment.latest_loss > Some(self.answered) {
-            self.answered = now + moment.rtt + excess + DETECTION;
+            self.answered = now + moment.rtt + excess.min(LONGEST_WAIT) + DETECTION;
             let rate = (request * AFTER_LOSS).max(moment.limits.min());
             ceiling.fall(now, rate, request);
             (Answer::Ask(rate), Queue::Foreign(self))

@@ -211,3 +211,13 @@ fn a_sender_that_overruns_its_request_is_asked_for_less_once_the_queue_grows() {
     call.fills = 1.4;
     assert_within!(call.requests(2)[0], kbps(700.0)..kbps(900.0));
 }
+
+#[test]
+fn a_jump_of_the_delay_by_an_hour_costs_seconds() {
+    for drain in [Drain::Sender, Drain::Receiver] {
+        let mut call = Call::settled(drain);
+        call.route += secs(3600);
+        assert_within!(*call.requests(20).iter().min().unwrap(), kbps(100.0)..);
+        assert_within!(call.rate, kbps(800.0)..kbps(1200.0));
+    }
+}
