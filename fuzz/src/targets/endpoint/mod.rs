@@ -68,10 +68,10 @@ fn play(input: &[u8]) -> Call {
 fn config(input: &mut Input<'_>) -> Config {
     let mut config = Config::default();
     config.audio = Some(AudioConfig::default());
-    config.controller = input.pick(&[
-        ControllerKind::Ack,
-        ControllerKind::Tmmbr,
-        ControllerKind::NoUndershoot,
+    (config.controller, config.repair_timing) = input.pick(&[
+        (ControllerKind::Ack, RepairTiming::Buffered),
+        (ControllerKind::Tmmbr, RepairTiming::Buffered),
+        (ControllerKind::NoUndershoot, RepairTiming::Instant),
     ]);
     config.repair = input.pick(&[
         Repair::Adaptive,
