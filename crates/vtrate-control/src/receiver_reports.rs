@@ -40,6 +40,9 @@ const LEAST_GUESS: f64 = 0.65;
 const DEEPEST_CUT: f64 = 0.125;
 /// The rate stays above this share of the app's minimum: every fourth capture is then encoded.
 const LOWEST: f64 = 0.25;
+/// Only this much queue takes it under that minimum at all. Less may be a busy host, and loss may be
+/// resends of packets that were merely late. An app that pins its rate has frames that it cannot skip.
+const SEVERE: TimeDelta = millis(300);
 /// The first clean report doubles the rate, up to this. Few links that carry video are slower.
 const LIKELY: Bitrate = kbps(300.0);
 /// With reports closer together than this, probes are quick enough without that.
@@ -273,10 +276,16 @@ impl ReceiverReports {
             (Sign::Policer, _) => self.delivery.mean(reading, dropped),
             _ => self.delivery.peak(reading, dropped),
         };
+        let least = match reading.trip.queue >= SEVERE {
+            true => Bitrate::ZERO,
+            false => self.limits.min().min(self.rate),
+        };
         if let Some(carried) = carried {
-            self.settle(now, self.link_now(reading, carried, sign), sign);
+            let link = self.link_now(reading, carried, sign);
+            self.settle(now, link.max(least / USED), sign);
         }
         self.undershoot(now, self.delivery.backlog(reading, self.link(), dropped));
+        (self.drain.iter_mut()).for_each(|drain| drain.rate = drain.rate.max(least));
     }
 
     /// If the link slowed between two reports, what it `carried` still holds the time before that.

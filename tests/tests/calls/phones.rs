@@ -187,3 +187,15 @@ fn a_download_does_not_starve_the_call() {
     let later = |call: &Outcome| call.crossing_rate(secs(60)..secs(120));
     assert_within!(calls.min(later), kbps(400.0)..mbps(1.7));
 }
+
+#[test]
+fn loss_alone_never_takes_the_rate_under_the_apps_minimum() {
+    let lossy = Conditions::new().loss(percent(30.0));
+    let link = Scenario::link(mbps(5.0)).during(secs(10)..secs(30), Direction::Forward, lossy);
+    let link = link
+        .call(Call::new().min_rate(mbps(1.0)))
+        .calling(baresip());
+    let call = link.run(secs(40));
+    let lowest = call.during(secs(15)..secs(40)).iter().map(|it| it.target);
+    assert_within!(lowest.min().unwrap(), kbps(999.0)..kbps(1001.0));
+}
