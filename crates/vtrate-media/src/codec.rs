@@ -12,6 +12,7 @@ use vtrate_units::{TimeDelta, Timestamp, millis};
 use crate::builtin;
 #[cfg(feature = "openh264")]
 use crate::openh264;
+use crate::watchdog::Watchdog;
 
 #[cfg(not(feature = "openh264"))]
 const NO_OPENH264: &str = "OpenH264 is not in this build: vtrate-media needs its feature openh264";
@@ -74,9 +75,11 @@ pub struct Decoded {
     /// that the encoder mirrors. This confirms the frame to the peer, so set it only in a decoder
     /// that can go on from a long-term reference after a gap.
     pub is_sound: bool,
+    /// What was wrong with the frame. There may still be a picture, with the damage concealed.
+    pub error: Option<CodecError>,
 }
 
-/// A codec could not start, or could not encode a picture.
+/// A codec could not start, or could not encode or decode a picture.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
 pub struct CodecError(String);
@@ -129,8 +132,13 @@ impl Codec {
         }
     }
 
-    /// A decoder for the stream that `video` describes.
+    /// A decoder for the stream that `video` describes. If it stops giving pictures, it asks for a
+    /// keyframe.
     pub fn decoder(self, video: &VideoConfig) -> Result<Box<dyn Decoder>, CodecError> {
+        Ok(Box::new(Watchdog::new(self.bare_decoder(video)?)))
+    }
+
+    pub(crate) fn bare_decoder(self, video: &VideoConfig) -> Result<Box<dyn Decoder>, CodecError> {
         match self {
             #[cfg(feature = "openh264")]
             Self::OpenH264 => Ok(Box::new(openh264::Decoder::new()?)),

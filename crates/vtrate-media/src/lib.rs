@@ -11,6 +11,7 @@ mod psnr;
 mod scale;
 mod screen;
 mod source;
+mod watchdog;
 mod y4m;
 
 pub use codec::{Codec, CodecError, Decoded, Decoder, Encoder};

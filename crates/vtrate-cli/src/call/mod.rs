@@ -23,7 +23,8 @@ use self::screen::Screen;
 use self::setup::Setup;
 use crate::flags::CallFlags;
 use crate::live::{
-    self, Display, Interrupt, LINGER, Reading, RecentQuality, SAMPLE_INTERVAL, Sender, Tap, Viewer,
+    self, Decoding, Display, Interrupt, LINGER, Reading, RecentQuality, SAMPLE_INTERVAL, Sender,
+    Tap, Viewer,
 };
 use crate::output::{self, Output};
 use crate::terminal;
@@ -137,8 +138,9 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let sender = sender.transpose()?;
     live::block_on(async {
         let interrupt = Interrupt::catch()?;
+        let (decoder, decoding) = Decoding::watch(setup.decoder(codec)?);
         let viewer = Viewer {
-            decoder: setup.decoder(codec)?,
+            decoder,
             out: args.call.out.as_ref(),
             format: None,
         };
@@ -166,7 +168,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         };
         let outcome = live::until_ended(talk, view, capture, &[&session]).await;
         drop(watch.display);
-        let summary = Summary::new(&session, &screen.borrow(), &args.call);
+        let summary = Summary::new(&session, &screen.borrow(), &decoding.borrow(), &args.call);
         outcome.and(finish(
             &args.call,
             &title,

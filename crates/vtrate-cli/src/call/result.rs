@@ -9,7 +9,7 @@ use vtrate_units::{Share, TimeDelta};
 use super::ecn::EcnSummary;
 use super::screen::Screen;
 use crate::flags::CallFlags;
-use crate::live::{describe_quality, sent_size};
+use crate::live::{Decoding, describe_quality, sent_size};
 
 /// Raised when a field changes its meaning or goes.
 const VERSION: u32 = 1;
@@ -54,7 +54,10 @@ struct Received {
     frozen_share: Option<f64>,
     /// The monitor's rating, from 100 to 0.
     quality_score: Option<f64>,
+    /// Frames that went to the decoder to be shown, and pictures that really came out of it.
     frames_shown: u64,
+    frames_decoded: u64,
+    decoder_error: Option<String>,
     frames_damaged: u64,
     frames_late: u64,
     frames_dropped: u64,
@@ -82,7 +85,12 @@ struct Refused {
 }
 
 impl Summary {
-    pub(super) fn new(session: &Session, screen: &Screen, flags: &CallFlags) -> Self {
+    pub(super) fn new(
+        session: &Session,
+        screen: &Screen,
+        decoding: &Decoding,
+        flags: &CallFlags,
+    ) -> Self {
         let (stats, duration) = (session.stats(), session.now().since_origin());
         let (sent, received) = (&stats.sent, &stats.received);
         let captures = sent.frames + sent.frames_dropped + sent.frames_skipped;
@@ -114,6 +122,8 @@ impl Summary {
                 frozen_share: screen.frozen_share().map(Share::get),
                 quality_score: received.quality.score(),
                 frames_shown: received.frames_shown,
+                frames_decoded: decoding.pictures,
+                decoder_error: decoding.last_error.as_ref().map(ToString::to_string),
                 frames_damaged: received.frames_damaged,
                 frames_late: received.frames_late,
                 frames_dropped: received.frames_dropped,
@@ -171,8 +181,16 @@ impl Summary {
             (sent.failed, "failed"),
         ];
         row("Sent", Some(sent.mean_kbps), &counts);
+        let played = received.frames_shown + received.frames_late;
         let counts = [
-            (received.frames_shown, "frames shown"),
+            (
+                received.frames_shown.min(received.frames_decoded),
+                "frames shown",
+            ),
+            (
+                played.saturating_sub(received.frames_decoded),
+                "not decoded",
+            ),
             (received.frames_damaged, "damaged"),
             (received.frames_dropped, "dropped"),
             (received.packets, "packets"),

@@ -1,5 +1,6 @@
 //! What `demo` and `call` share: a call in real time, with codecs off the session's thread.
 
+mod decoding;
 mod display;
 mod quality;
 mod recording;
@@ -16,6 +17,7 @@ use tokio::time::{Instant, Interval, MissedTickBehavior};
 use vtrate::{Session, Stats};
 use vtrate_units::{DataSize, TimeDelta, millis};
 
+pub(crate) use self::decoding::Decoding;
 pub(crate) use self::display::{Display, Reading, SAMPLE_INTERVAL};
 pub(crate) use self::quality::{RecentQuality, describe_quality};
 pub(crate) use self::send::{Capture, Sender};

@@ -4,7 +4,7 @@ use bytes::Bytes;
 use vtrate_h264::{DecodeError, nal_units};
 use vtrate_proto::{Integrity, VideoConfig, VideoFrame};
 
-use crate::{Codec, Decoded};
+use crate::{Codec, CodecError, Decoded};
 
 pub(super) struct Decoder {
     codec: vtrate_h264::Decoder,
@@ -33,11 +33,14 @@ impl Decoder {
 impl crate::Decoder for Decoder {
     fn decode(&mut self, frame: &VideoFrame) -> Decoded {
         let (mut is_foreign, mut is_bad) = (false, false);
+        let mut error = None;
         for unit in nal_units(&frame.data) {
-            match self.codec.push(unit) {
-                Ok(()) => {}
-                Err(DecodeError::Profile(_)) => is_foreign = true,
-                Err(_) => is_bad = true,
+            if let Err(cause) = self.codec.push(unit) {
+                match cause {
+                    DecodeError::Profile(_) => is_foreign = true,
+                    _ => is_bad = true,
+                }
+                error.get_or_insert_with(|| CodecError::new(cause));
             }
         }
         self.codec.flush();
@@ -48,7 +51,7 @@ impl crate::Decoder for Decoder {
         {
             (self.had_keyframe, self.fallback) = (true, None);
         } else if is_foreign && self.fallback.is_none() {
-            self.fallback = Codec::OpenH264.decoder(&VideoConfig::default()).ok();
+            self.fallback = Codec::OpenH264.bare_decoder(&VideoConfig::default()).ok();
         }
         if let Some(fallback) = &mut self.fallback {
             return fallback.decode(frame);
@@ -56,6 +59,7 @@ impl crate::Decoder for Decoder {
         let Some(decoded) = decoded else {
             return Decoded {
                 needs_keyframe: is_bad,
+                error,
                 ..Decoded::default()
             };
         };
@@ -68,6 +72,7 @@ impl crate::Decoder for Decoder {
             needs_keyframe,
             is_sound: !needs_keyframe && (self.mirrors || decoded.is_exact()),
             report,
+            error,
         }
     }
 }

@@ -40,7 +40,7 @@ impl crate::Decoder for Decoder {
         }
         // An error passes to every picture that is predicted from the one that had it.
         let raw = self.raw.decode(&frame.data);
-        let has_errors = raw.had_errors || self.lacks_keyframe;
+        let has_errors = raw.error.is_some() || self.lacks_keyframe;
         let is_sound = raw.picture.is_some() && !has_errors && frame.integrity == Integrity::Whole;
         self.known_damage &= !is_sound;
         Decoded {
@@ -48,6 +48,7 @@ impl crate::Decoder for Decoder {
             report: None,
             needs_keyframe: has_errors && !self.known_damage,
             is_sound,
+            error: raw.error,
         }
     }
 }

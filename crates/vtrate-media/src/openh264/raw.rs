@@ -150,7 +150,7 @@ pub(super) struct RawDecoder(Decoder);
 /// What came of one access unit.
 pub(super) struct RawPicture {
     pub(super) picture: Option<Picture>,
-    pub(super) had_errors: bool,
+    pub(super) error: Option<CodecError>,
 }
 
 impl RawDecoder {
@@ -186,9 +186,29 @@ impl RawDecoder {
         let picture = ready.then(|| unsafe { copy_out(planes, &info) }).flatten();
         RawPicture {
             picture,
-            had_errors: state != sys::dsErrorFree,
+            error: (state != sys::dsErrorFree).then(|| failure(describe(state))),
         }
     }
+}
+
+/// The gravest of the faults in `state`.
+fn describe(state: sys::DECODING_STATE) -> &'static str {
+    let faults = [
+        (
+            sys::dsNoParamSets,
+            "the parameter sets are missing, or of a profile that it cannot decode",
+        ),
+        (sys::dsOutOfMemory, "it has no room for the picture"),
+        (sys::dsBitstreamError, "the stream is damaged"),
+        (
+            sys::dsRefLost | sys::dsRefListNullPtrs,
+            "a reference picture is missing",
+        ),
+    ];
+    let found = faults.into_iter().find(|(bits, _)| state & bits != 0);
+    found.map_or("a part of the picture could not be decoded", |(_, text)| {
+        text
+    })
 }
 
 /// # Safety
