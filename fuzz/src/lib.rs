@@ -11,6 +11,8 @@ mod input;
 #[cfg(test)]
 mod mutate;
 mod targets;
+#[allow(unreachable_pub, reason = "a link, like `capture_writer`")]
+mod tunnel_writer;
 
 /// A property that must hold for every input.
 pub struct Target {

@@ -6,6 +6,7 @@ use vtrate_units::millis;
 
 use crate::Outcome;
 use crate::capture_writer::{Container, Format, Header, Ip, Link, Udp};
+use crate::tunnel_writer::{FRAMED, RELAYED, TUNNELS, pcap, plain, tcp, udp};
 
 pub(crate) fn check(input: &[u8]) -> Outcome {
     let Ok(mut reader) = Reader::new(input) else {
@@ -19,11 +20,17 @@ pub(crate) fn check(input: &[u8]) -> Outcome {
             framed += u64::from(frame.packets);
         }
     };
-    while let Ok(true) = reader.next_record(|datagram| analyzer.push(datagram, &mut count)) {}
+    let mut datagrams = 0;
+    while let Ok(true) = reader.next_record(|datagram| {
+        assert!(datagram.data.len() <= datagram.length);
+        datagrams += 1;
+        analyzer.push(datagram, &mut count);
+    }) {}
+    assert!(reader.skipped().map(|(_, count)| count).sum::<u64>() <= reader.packets());
     let streams = analyzer.finish(&mut count).streams;
     let packets: u64 = streams.iter().map(|it| it.summary.packets).sum();
     // A retransmission may count in the frame that it mends too.
-    assert!(packets <= reader.packets() && framed <= 2 * reader.packets());
+    assert!(packets <= datagrams && framed <= 2 * datagrams);
     for summary in streams.iter().map(|it| it.summary) {
         assert!(summary.duplicates < summary.packets && summary.weighted_loss_distance.is_finite());
     }
@@ -105,5 +112,35 @@ pub(crate) fn seeds() -> Vec<Vec<u8>> {
         }
         .file(&datagrams)
     };
-    cases.map(file).into()
+    cases.map(file).into_iter().chain(wrapped()).collect()
+}
+
+/// A keyframe in one unit, inside each tunnel and each framing.
+fn wrapped() -> impl Iterator<Item = Vec<u8>> {
+    let packets = || {
+        let payloads: [&[u8]; 2] = [
+            &[0x7c, 0x87, 66, 0, 0, 1, 0x68, 9, 0, 0],
+            &[0x7c, 0x47, 1, 0x65, 0x88],
+        ];
+        (0..6).map(move |sequence: u16| {
+            let header = Header {
+                sequence,
+                timestamp: u32::from(sequence / 2) * 3600,
+                marker: sequence % 2 == 1,
+                ..Header::VIDEO
+            };
+            header.with(payloads[usize::from(header.marker)])
+        })
+    };
+    let tunnelled = TUNNELS.map(|(_, wrap)| pcap(packets().map(|it| wrap(&udp(6004, &it))), 200));
+    let relayed =
+        RELAYED.map(|(_, wrap)| pcap(packets().map(|it| plain(&udp(3478, &wrap(&it)))), 200));
+    let in_tcp = RELAYED.into_iter().chain(FRAMED).map(move |(_, wrap)| {
+        let stream: Vec<_> = packets().flat_map(|it| wrap(&it)).collect();
+        let segment = |(index, part)| plain(&tcp(3478, index * 50, part));
+        let mut frames: Vec<_> = (0..).zip(stream.chunks(50)).map(segment).collect();
+        frames.swap(1, 2);
+        pcap(frames, 200)
+    });
+    tunnelled.into_iter().chain(relayed).chain(in_tcp)
 }

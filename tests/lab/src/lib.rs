@@ -9,6 +9,7 @@ mod device;
 mod rtp;
 mod tools;
 mod trial;
+pub mod tunnel;
 
 pub use clip::Clip;
 pub use coded::{Coded, Encoder, Encoding};

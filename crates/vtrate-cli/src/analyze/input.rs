@@ -1,15 +1,19 @@
 //! Reads a capture from a file or stdin, under a progress bar.
 
+use std::cmp::Reverse;
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
 use anyhow::{Context, bail};
 use vtrate_monitor::Event;
-use vtrate_monitor::capture::{Analyzer, Reader, Report, Sdp, StreamId};
+use vtrate_monitor::capture::{Analyzer, Reader, Report, Sdp, Skipped, StreamId};
 use vtrate_units::bytes;
 
 use crate::terminal;
+
+/// Kinds of skipped packets that one message names.
+const MAX_NAMED: usize = 6;
 
 /// What a session description says, and its text.
 pub(crate) fn read_sdp(path: &Path) -> anyhow::Result<(Sdp, String)> {
@@ -60,8 +64,13 @@ impl Capture {
         let mut reader =
             Reader::new(bar.wrap_read(input)).with_context(|| format!("cannot read {name}"))?;
         let mut warnings = Vec::new();
+        let mut by_port = vec![0_u64; 1 << u16::BITS];
         loop {
-            match reader.next_record(|datagram| analyzer.push(datagram, on_event)) {
+            let read = reader.next_record(|datagram| {
+                by_port[usize::from(datagram.destination.port())] += 1;
+                analyzer.push(datagram, on_event);
+            });
+            match read {
                 Ok(true) => {}
                 Ok(false) => break,
                 Err(error) => {
@@ -73,10 +82,8 @@ impl Capture {
                 }
             }
         }
-        if let Some(link) = reader.unknown_link() {
-            warnings.push(format!(
-                "packets of link type {link} cannot be read and were skipped"
-            ));
+        if let Some(kinds) = skipped(&reader, Skipped::may_hide_rtp) {
+            warnings.push(format!("packets that cannot be read were skipped: {kinds}"));
         }
         let report = analyzer.finish(on_event);
         if report.overflowed {
@@ -86,6 +93,9 @@ impl Capture {
             ));
         }
         if report.streams.is_empty() {
+            warnings.extend(busiest(&by_port));
+            let others = skipped(&reader, |kind| !kind.may_hide_rtp());
+            warnings.extend(others.map(|kinds| format!("it holds {kinds}")));
             let causes: String = warnings
                 .iter()
                 .map(|warning| format!("; {warning}"))
@@ -97,4 +107,27 @@ impl Capture {
         }
         Ok((report, warnings))
     }
+}
+
+/// The commonest of the `chosen` kinds of skipped packets, with their counts.
+fn skipped(reader: &Reader<'_>, chosen: fn(Skipped) -> bool) -> Option<String> {
+    let mut kinds: Vec<_> = reader.skipped().filter(|(kind, _)| chosen(*kind)).collect();
+    kinds.sort_by_key(|(_, count)| Reverse(*count));
+    let others: u64 = kinds.iter().skip(MAX_NAMED).map(|(_, count)| count).sum();
+    let named = kinds.iter().take(MAX_NAMED);
+    let mut names: Vec<_> = named
+        .map(|(kind, count)| format!("{count} of {kind}"))
+        .collect();
+    names.extend((others > 0).then(|| format!("{others} others")));
+    (!names.is_empty()).then(|| names.join(", "))
+}
+
+/// Where most datagrams went, which points at a tunnel that is not known.
+fn busiest(by_port: &[u64]) -> Option<String> {
+    let (port, most) = by_port
+        .iter()
+        .enumerate()
+        .max_by_key(|(_, count)| **count)?;
+    let all: u64 = by_port.iter().sum();
+    (all > 0).then(|| format!("{all} datagrams are not RTP, {most} of them to port {port}"))
 }

@@ -16,14 +16,19 @@
 mod analyzer;
 mod classify;
 mod feedback;
+mod framing;
+mod layer;
 mod link;
 mod parity;
 mod payload;
 mod reader;
+mod relay;
 mod report;
 mod rtp;
 mod rtpdump;
 mod sdp;
+mod skipped;
+mod tcp;
 mod track;
 
 pub use analyzer::{Analyzer, Options};
@@ -34,3 +39,4 @@ pub use reader::{CaptureError, Reader};
 pub use report::{Feedback, Report, Stream, StreamId, StreamKind};
 pub use rtp::Rtp;
 pub use sdp::Sdp;
+pub use skipped::Skipped;

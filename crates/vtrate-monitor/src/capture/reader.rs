@@ -1,6 +1,7 @@
 //! Reads pcap, pcapng and rtpdump files, gzipped or not, without seeking.
 
 use std::cell::Cell;
+use std::collections::BTreeMap;
 use std::error::Error;
 use std::io::{self, Cursor, Read};
 use std::rc::Rc;
@@ -12,13 +13,17 @@ use pcap_file::pcap::{PcapReader, PcapTsResolution};
 use pcap_file::pcapng::{Block, PcapNgReader};
 use vtrate_units::{Timestamp, micros, secs};
 
-use super::link::{self, Datagram, UnknownLink};
+use super::Skipped;
+use super::link::{self, Datagram, Transport};
 use super::rtpdump::{self, RtpdumpReader};
+use super::tcp::Connections;
 
 /// The largest record: four times the largest that tcpdump and Wireshark write for a network.
 const MAX_RECORD: usize = 1 << 20;
 /// The most interfaces in one section of a pcapng file.
 const MAX_INTERFACES: usize = 4096;
+/// The most kinds of skipped packets that are counted.
+const MAX_SKIPPED: usize = 256;
 
 type Input<'a> = Box<dyn Read + 'a>;
 
@@ -71,6 +76,8 @@ pub struct Reader<'a> {
     file: File<'a>,
     links: Links,
     ended: Rc<Cell<bool>>,
+    /// How the file ended, while packets that TCP held back are still handed out.
+    end: Option<Result<bool, CaptureError>>,
 }
 
 /// Notes when its input runs out.
@@ -92,15 +99,24 @@ impl<R: Read> Read for Watched<R> {
 struct Links {
     records: u64,
     latest: Timestamp,
-    unknown: Option<u32>,
+    connections: Connections,
+    skipped: BTreeMap<Skipped, u64>,
 }
 
 impl Links {
     fn visit(&mut self, link: DataLink, frame: &[u8], visit: impl FnOnce(&Datagram<'_>)) {
         self.records += 1;
-        match link::datagram(link, frame, self.latest) {
-            Ok(datagram) => datagram.as_ref().map_or((), visit),
-            Err(UnknownLink(number)) => self.unknown = Some(number),
+        let read = link::transport(link, frame, self.latest).and_then(|found| match found {
+            Transport::Udp(datagram) => {
+                visit(&datagram.without_relay());
+                Ok(())
+            }
+            Transport::Tcp(segment) => self.connections.push(segment),
+        });
+        if let Err(kind) = read
+            && (self.skipped.len() < MAX_SKIPPED || self.skipped.contains_key(&kind))
+        {
+            *self.skipped.entry(kind).or_default() += 1;
         }
     }
 }
@@ -134,12 +150,37 @@ impl<'a> Reader<'a> {
             _ => return Err(CaptureError::NotACapture),
         };
         let links = Links::default();
-        Ok(Self { file, links, ended })
+        Ok(Self {
+            file,
+            links,
+            ended,
+            end: None,
+        })
     }
 
-    /// Reads one record, and calls `visit` if it holds a UDP datagram. Returns false at the end.
-    /// After an error, all that came before it still stands.
+    /// Reads one record, and calls `visit` if it holds a UDP datagram; or calls it with the next
+    /// packet that was framed in TCP. Returns false at the end. After an error, all that came
+    /// before it still stands.
     pub fn next_record(&mut self, visit: impl FnOnce(&Datagram<'_>)) -> Result<bool, CaptureError> {
+        if let Some(packet) = self.links.connections.ready.pop_front() {
+            visit(&packet.datagram().without_relay());
+            return Ok(true);
+        }
+        if let Some(end) = self.end.take() {
+            return end;
+        }
+        let read = self.read(visit);
+        if !matches!(read, Ok(true)) {
+            self.links.connections.finish();
+            if !self.links.connections.ready.is_empty() {
+                self.end = Some(read);
+                return Ok(true);
+            }
+        }
+        read
+    }
+
+    fn read(&mut self, visit: impl FnOnce(&Datagram<'_>)) -> Result<bool, CaptureError> {
         let read = match &mut self.file {
             File::Pcap(reader) => next_pcap(reader, &mut self.links, visit),
             File::PcapNg(reader) => next_pcapng(reader, &mut self.links, visit),
@@ -165,7 +206,15 @@ impl<'a> Reader<'a> {
 
     /// The number of a link type whose packets were skipped as unreadable, if there was one.
     pub fn unknown_link(&self) -> Option<u32> {
-        self.links.unknown
+        self.skipped().find_map(|(kind, _)| match kind {
+            Skipped::Link(number) => Some(number),
+            _ => None,
+        })
+    }
+
+    /// What the packets held that gave no datagram, with the count of each kind.
+    pub fn skipped(&self) -> impl Iterator<Item = (Skipped, u64)> {
+        (self.links.skipped.iter()).map(|(kind, count)| (*kind, *count))
     }
 }
 

@@ -18,7 +18,7 @@ pub struct StreamId(pub usize);
 pub struct Report {
     /// In the order in which they were found.
     pub streams: Vec<Stream>,
-    /// When the first UDP datagram was captured.
+    /// When the first datagram was captured.
     pub start: Timestamp,
     /// Whether streams beyond [`Analyzer::MAX_STREAMS`](super::Analyzer::MAX_STREAMS) were left out.
     pub overflowed: bool,

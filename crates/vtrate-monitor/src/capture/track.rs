@@ -8,7 +8,7 @@ use vtrate_units::{PayloadType, Timestamp};
 use super::analyzer::{Key, Options};
 use super::classify::{Shape, by_payload_type};
 use super::parity::{self, Rebuilder, Sizes};
-use super::payload::Readings;
+use super::payload::{Readings, Tail};
 use super::sdp::Hint;
 use super::{Feedback, Format, Rtp, Stream, StreamId, StreamKind};
 use crate::{Event, IntraRule, Monitor, Packet, Summary};
@@ -50,6 +50,7 @@ pub(super) struct Track {
     pub(super) stream: Stream,
     phase: Phase,
     latest: Packet,
+    tail: Option<Tail>,
     /// The timestamps of the latest frames, and whether packets were missing before each.
     recent: VecDeque<(u32, bool)>,
     /// Media packets, and how many of them repeat those of the stream that this one repairs.
@@ -85,6 +86,7 @@ impl Track {
             },
             phase: Phase::Sampling(Vec::new()),
             latest: first.packet,
+            tail: None,
             recent: VecDeque::new(),
             media: 0,
             repeats: 0,
@@ -220,8 +222,8 @@ impl Track {
             self.remember(&packet);
             self.sizes.push(packet.payload);
         }
-        let readings = Readings::new(rtp, Some(&self.latest), self.formats());
-        self.latest = packet;
+        let readings = Readings::new(rtp, Some(&self.latest), self.tail, self.formats());
+        (self.latest, self.tail) = (packet, Tail::of(rtp));
         let role = Role::Own(rtp.payload_type);
         self.take(
             Digest {
@@ -282,7 +284,7 @@ impl Track {
     }
 
     fn take_repair(&mut self, rtp: &Rtp<'_>, role: Role, on_event: &mut impl FnMut(&Event)) {
-        let (packet, readings) = (rtp.packet, Readings::new(rtp, None, self.formats()));
+        let (packet, readings) = (rtp.packet, Readings::new(rtp, None, None, self.formats()));
         if !self.is_due() {
             self.take(
                 Digest {

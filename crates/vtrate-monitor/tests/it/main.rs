@@ -9,4 +9,6 @@ mod parity;
 mod public;
 mod quality;
 mod random;
+mod start_codes;
 mod support;
+mod tunnels;

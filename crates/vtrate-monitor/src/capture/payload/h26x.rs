@@ -1,27 +1,67 @@
 //! The payload headers of H.263, H.264 and H.265.
+//!
+//! Some senders pass a whole access unit for one NAL unit, start codes and all. So wherever a unit
+//! is expected a start code may come first, and more units may follow behind others.
+
+use vtrate_annexb::{begins_with_start_code, nal_units};
 
 use super::{Payload, Reading, ensure};
 
+/// Reads a NAL unit from its header on.
+type ReadUnit = fn(&[u8]) -> Option<Reading>;
+
 /// RFC 6184, sections 5.6 to 5.8.
 pub(super) fn h264(payload: &Payload<'_>) -> Option<Reading> {
+    let read: ReadUnit = |unit| h264_unit(*unit.first()?, &unit[1..]);
     let (&header, rest) = payload.data.split_first()?;
     ensure(header < 0x80)?;
     match header & 0x1f {
-        24 => aggregate(rest, payload.size - 1, |unit| {
-            h264_unit(unit[0], &unit[1..])
-        }),
+        24 => aggregate(rest, payload.size - 1, read),
         28 => {
             let (&fragment, rest) = rest.split_first()?;
-            ensure(fragment & 0x20 == 0 && matches!(fragment & 0x1f, 1 | 5..=8 | 12))?;
-            let reading = match starts_unit(fragment, payload)? {
-                true => h264_unit(header & 0x60 | fragment & 0x1f, rest)?,
-                false if fragment & 0x1f == 5 => Reading::typed(0, true),
-                false => Reading::default(),
+            ensure(fragment & 0x20 == 0 && matches!(fragment & 0x1f, 0 | 1 | 5..=9 | 12))?;
+            let reading = match (starts_unit(fragment, payload)?, fragment & 0x1f) {
+                // The first zero of a start code was taken for the unit's header.
+                (true, 0) => or_behind(Reading::default(), &[&[0], rest].concat(), read),
+                (true, unit_type) => {
+                    or_behind(h264_unit(header & 0x60 | unit_type, rest)?, rest, read)
+                }
+                (false, 5) => Reading::typed(0, true),
+                (false, 1) => Reading::default(),
+                (false, _) => continued(payload, rest, read),
             };
             Some(Reading { odds: 8, ..reading })
         }
-        _ => h264_unit(header, rest),
+        _ => units(payload.data, read),
     }
+}
+
+/// Reads what should be one unit.
+fn units(data: &[u8], read: ReadUnit) -> Option<Reading> {
+    let first = match begins_with_start_code(data) {
+        true => Reading::untyped(16),
+        false => read(data)?,
+    };
+    Some(or_behind(first, data, read))
+}
+
+/// Gives a unit that is no slice the type of the slices behind start codes in `data`.
+fn or_behind(first: Reading, data: &[u8], read: ReadUnit) -> Reading {
+    let behind = || {
+        nal_units(data)
+            .filter_map(|unit| read(unit)?.frame_type)
+            .max()
+    };
+    Reading {
+        frame_type: first.frame_type.or_else(behind),
+        ..first
+    }
+}
+
+/// Reads a later fragment of a unit that is no slice. A start code may straddle two fragments.
+fn continued(payload: &Payload<'_>, data: &[u8], read: ReadUnit) -> Reading {
+    let before = payload.before.as_ref().map_or(&[][..], |tail| &tail.0);
+    or_behind(Reading::default(), &[before, data].concat(), read)
 }
 
 fn h264_unit(header: u8, body: &[u8]) -> Option<Reading> {
@@ -35,6 +75,8 @@ fn h264_unit(header: u8, body: &[u8]) -> Option<Reading> {
         7 | 8 if referenced => Some(Reading::default()),
         // SEI, delimiters, filler and the units of the scalable extension.
         6 | 9..=12 | 14 | 15 | 20 => Some(Reading::default()),
+        // Left to vendors.
+        30 | 31 => Some(Reading::default()),
         _ => None,
     }
 }
@@ -62,16 +104,17 @@ fn is_intra_slice(header: &[u8]) -> Option<bool> {
 
 /// RFC 7798, section 4.4, without decoding order numbers.
 pub(super) fn h265(payload: &Payload<'_>) -> Option<Reading> {
-    let (unit_type, rest) = h265_header(payload.data)?;
-    match unit_type {
-        48 => aggregate(rest, payload.size - 2, |unit| {
-            h265_unit(h265_header(unit)?.0)
-        }),
-        49 => {
-            starts_unit(*rest.first()?, payload)?;
-            h265_unit(rest[0] & 0x3f)
+    let read: ReadUnit = |unit| h265_unit(h265_header(unit)?.0);
+    match h265_header(payload.data) {
+        Some((48, rest)) => aggregate(rest, payload.size - 2, read),
+        Some((49, [fragment, rest @ ..])) => {
+            let first = h265_unit(fragment & 0x3f)?;
+            Some(match starts_unit(*fragment, payload)? {
+                false if first.frame_type.is_none() => continued(payload, rest, read),
+                _ => or_behind(first, rest, read),
+            })
         }
-        _ => h265_unit(unit_type),
+        _ => units(payload.data, read),
     }
 }
 
@@ -86,7 +129,8 @@ fn h265_header(unit: &[u8]) -> Option<(u8, &[u8])> {
 fn h265_unit(unit_type: u8) -> Option<Reading> {
     match unit_type {
         0..=9 | 16..=21 => Some(Reading::typed(8, unit_type >= 16)),
-        32..=40 => Some(Reading::default()),
+        // Parameter sets, delimiters, filler and SEI; and what is left to vendors.
+        32..=40 | 56..=63 => Some(Reading::default()),
         _ => None,
     }
 }
@@ -100,18 +144,18 @@ fn starts_unit(fragment_header: u8, payload: &Payload<'_>) -> Option<bool> {
 }
 
 /// Reads units that each follow their 16-bit length, and fill `size` bytes of which `data` were
-/// captured.
-fn aggregate(data: &[u8], size: usize, read: impl Fn(&[u8]) -> Option<Reading>) -> Option<Reading> {
+/// captured. Zeros may pad them.
+fn aggregate(data: &[u8], size: usize, read: ReadUnit) -> Option<Reading> {
     let (mut offset, mut frame_type) = (0, None);
     while let Some([high, low, rest @ ..]) = data.get(offset..) {
         let length = usize::from(u16::from_be_bytes([*high, *low]));
         offset += 2 + length;
-        ensure(length > 0 && offset <= size)?;
-        if rest.len() >= length.min(2) {
-            frame_type = frame_type.max(read(&rest[..length.min(rest.len())])?.frame_type);
+        ensure(offset <= size)?;
+        if length > 0 && rest.len() >= length.min(2) {
+            frame_type = frame_type.max(units(&rest[..length.min(rest.len())], read)?.frame_type);
         }
     }
-    ensure(offset == size || data.len() < size)?;
+    ensure(matches!(data.get(offset..), Some([] | [0])) || data.len() < size)?;
     Some(Reading {
         odds: 8,
         frame_type,

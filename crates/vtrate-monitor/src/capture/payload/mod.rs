@@ -73,6 +73,8 @@ impl Reading {
 /// A payload, and what the RTP headers say about its place.
 struct Payload<'a> {
     data: &'a [u8],
+    /// The end of the payload before it, if that packet is its neighbour.
+    before: Option<Tail>,
     /// The size on the wire.
     size: usize,
     /// Whether it starts a frame; unknown after a gap.
@@ -80,18 +82,36 @@ struct Payload<'a> {
     marker: bool,
 }
 
+/// A payload's last bytes: enough for a start code and the header of a unit that the next finishes.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Tail([u8; 7]);
+
+impl Tail {
+    pub(super) fn of(rtp: &Rtp<'_>) -> Option<Self> {
+        let last = rtp.payload.last_chunk().filter(|_| rtp.is_whole())?;
+        Some(Self(*last))
+    }
+}
+
 /// What each format makes of one payload.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Readings([Option<Reading>; Format::ALL.len()]);
 
 impl Readings {
-    /// Reads `rtp` in each of `formats`. `previous` is the packet that arrived before it.
-    pub(super) fn new(rtp: &Rtp<'_>, previous: Option<&Packet>, formats: &[Format]) -> Self {
+    /// Reads `rtp` in each of `formats`. `previous` is the packet that arrived before it, and `tail`
+    /// the end of its payload.
+    pub(super) fn new(
+        rtp: &Rtp<'_>,
+        previous: Option<&Packet>,
+        tail: Option<Tail>,
+        formats: &[Format],
+    ) -> Self {
         let packet = &rtp.packet;
         let adjacent = previous
             .filter(|it| it.sequence.wrapping_add(1) == packet.sequence && !it.payload.is_zero());
         let payload = Payload {
             data: rtp.payload,
+            before: adjacent.and(tail),
             size: packet.payload.bytes(),
             starts_frame: adjacent.map(|previous| previous.timestamp != packet.timestamp),
             marker: packet.marker,

@@ -1,0 +1,1 @@
+../../tests/lab/src/tunnel.rs
