@@ -44,7 +44,7 @@ pub use scenario::{
     Call, CallEcn, Counting, Direction, Flow, ModelEncoder, Scenario, TcpAlgorithm, TcpFlow, Way,
 };
 pub use testbed::{Datagram, Testbed};
-pub use trace::Trace;
+pub use trace::{Trace, TraceUnit, UnknownTraceUnit};
 // Their paths in the first release.
 #[doc(hidden)]
 pub use {vtrate_report as html, vtrate_text as text};

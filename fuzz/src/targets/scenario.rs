@@ -23,6 +23,7 @@ pub(super) fn runs(scenario: Result<Scenario, Error>) -> Outcome {
 
 /// The keys of queues, ECN, stalls and TCP that the built-in scenarios leave out.
 const OTHER_KEYS: &str = r#"version = 1
+trace_unit = "ms,kbps"
 link = { rate = "1M", aqm = "l4s", ecn = "drop", ecn_fault = "remark", burst = "3kB" }
 return_link = { aqm = "fq-codel", queue = "9kB", stalls = { every = "90ms", lasting = "20ms" } }
 call.ecn = "classic"

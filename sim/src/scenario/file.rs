@@ -6,8 +6,8 @@ use toml::de::{DeTable, DeValue};
 use vtrate_units::{DataSize, bytes};
 
 use super::Scenario;
-use crate::Trace;
 use crate::error::{Error, Mistake};
+use crate::{Trace, TraceUnit};
 
 /// Room for the most changes that a scenario may hold, each with a comment.
 const MAX_FILE: DataSize = bytes(2_000_000);
@@ -16,7 +16,15 @@ const VERSION: u32 = 1;
 impl Scenario {
     /// A built-in scenario, or else the TOML file at this path with the trace that it names.
     pub fn load(name: impl AsRef<Path>) -> Result<Self, Error> {
-        let path = name.as_ref();
+        Self::load_with(name.as_ref(), None)
+    }
+
+    /// The same, with `unit` in place of the file's `trace_unit`.
+    pub fn load_in(name: impl AsRef<Path>, unit: TraceUnit) -> Result<Self, Error> {
+        Self::load_with(name.as_ref(), Some(unit))
+    }
+
+    fn load_with(path: &Path, unit: Option<TraceUnit>) -> Result<Self, Error> {
         let name = path.to_string_lossy();
         if let Some(text) = Self::built_in_text(&name) {
             return Self::parse(&name, text);
@@ -30,9 +38,13 @@ impl Scenario {
             .unwrap_or_default()
             .to_string_lossy()
             .into_owned();
+        scenario.trace_unit = unit.or(scenario.trace_unit);
         if let Some(file) = &mut scenario.trace_file {
             *file = path.with_file_name(&file);
-            scenario.trace = Some(Trace::load(file)?);
+            scenario.trace = Some(Trace::load_in(
+                file,
+                scenario.trace_unit.unwrap_or_default(),
+            )?);
         }
         Ok(scenario)
     }

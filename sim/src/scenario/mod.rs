@@ -22,7 +22,7 @@ pub(crate) use self::parts::{CallPlan, EncoderPlan, FlowPlan, TcpPlan};
 use self::parts::{Change, CodecName};
 pub(crate) use self::plan::Plan;
 use crate::link::Conditions;
-use crate::{Phone, Trace};
+use crate::{Phone, Trace, TraceUnit};
 
 /// Two links, the calls and TCP flows that share them, and what changes when.
 ///
@@ -39,6 +39,7 @@ pub struct Scenario {
     codec: Option<CodecName>,
     #[serde(rename = "trace")]
     trace_file: Option<PathBuf>,
+    trace_unit: Option<TraceUnit>,
     #[serde(skip)]
     trace: Option<Trace>,
     link: Conditions,
@@ -70,6 +71,11 @@ impl Scenario {
     /// The trace file that the scenario file names, if any.
     pub fn trace_file(&self) -> Option<&std::path::Path> {
         self.trace_file.as_deref()
+    }
+
+    /// The unit that the scenario file gives for a trace that names none.
+    pub fn trace_unit(&self) -> Option<TraceUnit> {
+        self.trace_unit
     }
 
     /// The codec that the scenario asks for, if any.

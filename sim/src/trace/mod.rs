@@ -1,16 +1,25 @@
-//! Recorded links: Mahimahi, OpenNetLab JSON and CSV.
+//! Recorded links: Mahimahi, tables of rates, iperf's output and JSON.
 
+mod cell;
+mod deliveries;
+mod iperf;
+mod json;
+mod layout;
 mod number;
-mod opennetlab;
+mod rates;
 mod table;
 #[cfg(test)]
 mod tests;
+mod timing;
+mod unit;
 
 use std::path::Path;
 use std::sync::Arc;
 
 use vtrate_units::{Bitrate, DataSize, TimeDelta, Timestamp, bytes, kbps, mbps, secs};
 
+use self::table::Table;
+pub use self::unit::{TraceUnit, UnknownTraceUnit};
 use crate::error::{Error, Mistake};
 use crate::link::{Capacity, Conditions, FASTEST};
 
@@ -19,8 +28,6 @@ const MAX_FILE: DataSize = bytes(32_000_000);
 /// The most rows or different delivery times.
 const MAX_SAMPLES: usize = 4_000_000;
 const MAX_LENGTH: TimeDelta = secs(7 * 24 * 3600);
-/// What one line of a Mahimahi trace can deliver.
-const CHANCE: DataSize = bytes(1500);
 
 /// The capacity of a real link over time. It repeats if a call outlasts it.
 #[derive(Clone, Debug)]
@@ -36,14 +43,24 @@ pub struct Trace {
 impl Trace {
     /// Reads a file. Its content tells its format.
     pub fn load(path: &Path) -> Result<Self, Error> {
+        Self::load_in(path, TraceUnit::default())
+    }
+
+    /// Reads a file, in `unit` where it names none.
+    pub fn load_in(path: &Path, unit: TraceUnit) -> Result<Self, Error> {
         let name = path.file_name().unwrap_or_default().to_string_lossy();
-        let read = Self::read(&name, &vtrate_text::read(path, MAX_FILE)?);
+        let read = Self::read(&name, &vtrate_text::read(path, MAX_FILE)?, unit);
         read.map_err(|mistake| mistake.in_file(path.display()))
     }
 
     /// Reads the text of a file that is called `name`.
     pub fn parse(name: &str, text: &str) -> Result<Self, Error> {
-        Self::read(name, text).map_err(|mistake| mistake.in_file(name))
+        Self::parse_in(name, text, TraceUnit::default())
+    }
+
+    /// Reads the text of a file that is called `name`, in `unit` where it names none.
+    pub fn parse_in(name: &str, text: &str, unit: TraceUnit) -> Result<Self, Error> {
+        Self::read(name, text, unit).map_err(|mistake| mistake.in_file(name))
     }
 
     /// How long the recording lasts.
@@ -71,20 +88,40 @@ impl Trace {
         &self.notes
     }
 
-    fn read(name: &str, text: &str) -> Result<Self, Mistake> {
-        let mut trace = match text.trim_start().starts_with('{') {
-            true => opennetlab::read(text)?,
-            false => table::read(text)?,
+    fn read(name: &str, text: &str, unit: TraceUnit) -> Result<Self, Mistake> {
+        let with_own_units = |mut trace: Self| {
+            trace.note_unused(unit != TraceUnit::default());
+            trace
+        };
+        let mut trace = match () {
+            () if json::fits(text) => with_own_units(json::read(text)?),
+            () if iperf::fits(text) => with_own_units(iperf::read(text)?),
+            () => Self::from_table(&Table::find(text)?, unit)?,
         };
         trace.name = name.to_owned();
         // Over many rounds, because the chances at the very end of one count towards the next.
         match trace.mean_rate(trace.length * 1000.0) {
             mean if mean < kbps(1.0) => Err(Mistake::new(format!(
-                "the mean rate is only {mean} bit/s; if a CSV file does not count bytes per \
-                 second, name its units in a header such as `time_s,Mbps`"
+                "the mean rate is only {mean} bit/s, and a link needs 1k"
             ))),
             _ => Ok(trace),
         }
+    }
+
+    fn from_table(table: &Table<'_>, unit: TraceUnit) -> Result<Self, Mistake> {
+        if table.width == 1 && table.header.len() > 1 {
+            let cause = "a trace of rates needs a time and a rate in each row";
+            return Err(Mistake::at(table.first_line, cause));
+        }
+        match deliveries::fits(table, unit) {
+            true => deliveries::read(table, unit),
+            false => rates::read(table, unit),
+        }
+    }
+
+    fn note_unused(&mut self, is_unused: bool) {
+        let note = || "the file tells its own units, so the one given does not apply".into();
+        self.notes.extend(is_unused.then(note));
     }
 
     fn new(capacity: Capacity, length: TimeDelta) -> Result<Self, Mistake> {
@@ -124,6 +161,19 @@ impl Trace {
                 .notes
                 .push(format!("rates {note} ({glitches} of {})", rates.len()));
         }
+        if median > FASTEST {
+            let note = format!(
+                "most rates are above the limit of {FASTEST} and count as that; is their unit right?"
+            );
+            trace.notes.push(note);
+        }
         Ok(trace)
     }
+}
+
+fn too_many(line: usize) -> Mistake {
+    Mistake::at(
+        line,
+        format!("more than the limit of {MAX_SAMPLES} samples"),
+    )
 }

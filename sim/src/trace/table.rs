@@ -1,226 +1,260 @@
-//! Traces in rows: one column of delivery times (Mahimahi), or a time and a rate (CSV).
+//! Finds the rows and the header in a text, and reads its columns.
 
-use vtrate_units::{Bitrate, TimeDelta, Timestamp, kbps, secs, secs_f};
-
+use super::cell::Cell;
 use super::number::{DecimalMark, looks_numeric};
-use super::{CHANCE, MAX_SAMPLES, Trace};
+use super::unit::{Unit, speaks_of_rate, speaks_of_time};
 use crate::error::{Mistake, quoted};
-use crate::link::Capacity;
 
 /// Titles and headers may take this many lines.
-const MAX_PREAMBLE: usize = 50;
+pub(super) const MAX_PREAMBLE: usize = 50;
 const MAX_LINE: usize = 10_000;
-
-pub(super) fn read(text: &str) -> Result<Trace, Mistake> {
-    let table = Table::find(text)?;
-    match table.width {
-        1 => delivery_times(&table),
-        _ => rates(&table),
-    }
-}
-
-fn delivery_times(table: &Table<'_>) -> Result<Trace, Mistake> {
-    let name = table.name(0);
-    if rate_unit(name).is_some() || table.header.len() > 1 {
-        let advice = "a trace of rates needs a time and a rate in each row";
-        return Err(Mistake::at(table.first_line, advice));
-    }
-    let seconds = time_unit(name).unwrap_or(1e-3);
-    let (mut capacity, mut end, mut samples) = (Capacity::default(), TimeDelta::ZERO, 0);
-    for row in table.column(0) {
-        let (line, time) = row?;
-        let time = secs_f(time * seconds);
-        samples += usize::from(time > end);
-        if samples > MAX_SAMPLES {
-            return Err(too_many(line));
-        }
-        check_order(line, end, time)?;
-        capacity.add_chance(Timestamp::at(time), CHANCE);
-        end = time;
-    }
-    Trace::new(capacity, end)
-}
-
-fn rates(table: &Table<'_>) -> Result<Trace, Mistake> {
-    let (time_column, rate_column) = table.time_and_rate()?;
-    if let Some((line, _)) = table.rows().nth(MAX_SAMPLES) {
-        return Err(too_many(line));
-    }
-    let (seconds, bps) = (
-        time_unit(table.name(time_column)),
-        rate_unit(table.name(rate_column)),
-    );
-    let unsaid = [
-        (seconds, "times", "seconds"),
-        (bps, "rates", "bytes per second"),
-    ]
-    .into_iter()
-    .filter(|(unit, ..)| unit.is_none() && !table.header.is_empty());
-    let notes = unsaid.map(|(_, what, unit)| {
-        format!("the header gives no unit for the {what}, so they count as {unit}")
-    });
-    let (seconds, bps) = (seconds.unwrap_or(1.0), bps.unwrap_or(8.0));
-    let mut samples: Vec<(TimeDelta, Bitrate)> = Vec::new();
-    let (mut last_time, mut gap) = (TimeDelta::ZERO, secs(1));
-    for (time, rate) in table.column(time_column).zip(table.column(rate_column)) {
-        let ((line, time), (_, rate)) = (time?, rate?);
-        let time = secs_f(time * seconds);
-        check_order(line, last_time, time)?;
-        if let Some((duration, _)) = samples.last_mut() {
-            gap = time - last_time;
-            *duration = gap;
-        }
-        // The last row lasts as long as the one before it.
-        samples.push((gap, kbps(rate * bps / 1e3)));
-        last_time = time;
-    }
-    let mut trace = Trace::from_rates(&samples)?;
-    trace.notes.extend(notes);
-    Ok(trace)
-}
-
-fn too_many(line: usize) -> Mistake {
-    Mistake::at(
-        line,
-        format!("more than the limit of {MAX_SAMPLES} samples"),
-    )
-}
-
-fn check_order(line: usize, before: TimeDelta, time: TimeDelta) -> Result<(), Mistake> {
-    (time >= before)
-        .then_some(())
-        .ok_or_else(|| Mistake::at(line, "the time goes back"))
-}
+const MAX_COLUMNS: usize = 256;
+/// The first rows, which tell what each column holds.
+const SAMPLE: usize = 100;
 
 /// The rows of numbers in a text, and the header above them.
-struct Table<'a> {
+pub(super) struct Table<'a> {
     text: &'a str,
-    first_line: usize,
+    pub(super) first_line: usize,
     separator: char,
-    width: usize,
-    header: Vec<String>,
+    pub(super) width: usize,
+    pub(super) header: Vec<String>,
+    /// The first cell of each column that is more than text, if it has one.
+    pub(super) samples: Vec<Cell<'a>>,
 }
 
+/// A row, and the number of its line.
+pub(super) type Row<'a> = (usize, &'a str);
+
 impl<'a> Table<'a> {
-    fn find(text: &'a str) -> Result<Self, Mistake> {
+    pub(super) fn find(text: &'a str) -> Result<Self, Mistake> {
         if let Some((line, _)) = lines(text).find(|(_, row)| row.len() > MAX_LINE) {
             return Err(Mistake::at(
                 line,
                 format!("longer than the limit of {MAX_LINE} bytes"),
             ));
         }
-        let mut above = Vec::new();
-        for (first_line, row) in lines(text).take(MAX_PREAMBLE) {
-            let separator = separator(row);
-            let mut filled = cells(row, separator).filter(|cell| !cell.is_empty());
-            if !is_comment(row) && filled.next().is_some_and(looks_numeric) {
-                let width = width(row, separator);
-                let mut table = Self {
-                    text,
-                    first_line,
-                    separator,
-                    width,
-                    header: Vec::new(),
-                };
-                table.read_header(&above);
-                return Ok(table);
-            }
-            above.push((first_line, row));
+        let top: Vec<_> = lines(text).take(MAX_PREAMBLE).collect();
+        let first = first_data(&top).ok_or_else(|| {
+            Mistake::new("no rows of numbers; a trace is Mahimahi, a table of rates, iperf's output, or the JSON of OpenNetLab or Sabre")
+        })?;
+        let (first_line, row) = top[first];
+        let separator = separator(row);
+        let mut table = Self {
+            text,
+            first_line,
+            separator,
+            width: width(row, separator),
+            header: Vec::new(),
+            samples: Vec::new(),
+        };
+        // The first row's last cells may be empty.
+        let room = cells(row, separator).count();
+        if room > table.width {
+            let widths = table.rows().map(|(_, row)| width(row, separator));
+            table.width = widths.fold(0, usize::max).min(room);
         }
-        Err(Mistake::new(
-            "no rows of numbers; a trace is Mahimahi, OpenNetLab JSON, or CSV of time and rate",
-        ))
+        if table.width > MAX_COLUMNS {
+            return Err(Mistake::at(
+                first_line,
+                format!("more than the limit of {MAX_COLUMNS} columns"),
+            ));
+        }
+        table.samples = vec![Cell::Text; table.width];
+        for (_, row) in table.rows().take(SAMPLE) {
+            for (sample, cell) in table
+                .samples
+                .iter_mut()
+                .zip(cells(row, separator).map(Cell::of))
+            {
+                if *sample == Cell::Text && cell != Cell::Missing {
+                    *sample = cell;
+                }
+            }
+        }
+        table.read_header(&top[..first], room);
+        Ok(table)
     }
 
     /// Joins the rows just above the data that are as wide as it, such as names and then units.
-    fn read_header(&mut self, above: &[(usize, &str)]) {
+    fn read_header(&mut self, above: &[Row<'_>], room: usize) {
+        // A column of units needs no name.
+        let least = self.width - usize::from(matches!(self.samples[..], [_, .., Cell::Unit(_)]));
         for (line, written) in above.iter().rev() {
-            let row = written.trim_start_matches(['#', ' ']);
-            // Above a lone column, a header of two shows that the other has gone missing.
-            let orphaned = self.width == 1 && separator(row) != ' ' && rate_unit(row).is_some();
-            let separator = if orphaned {
-                separator(row)
-            } else {
-                self.separator
+            let row = written.trim_start_matches(['#', '%', ' ']);
+            let (alike, own) = (names(row, self.separator), names(row, separator(row)));
+            let names = match () {
+                // One that was typed in may have another separator. Above a lone column, it shows
+                // that the other has gone missing.
+                () if self.header.is_empty()
+                    && is_plainly_header(&own)
+                    && (own.len() == self.width || self.width == 1) =>
+                {
+                    own
+                }
+                () if (least..=room).contains(&alike.len()) => alike,
+                () => break,
             };
-            if width(row, separator) != self.width && !orphaned {
-                break;
-            }
             if !is_comment(written)
                 && self.header.is_empty()
-                && cells(row, separator).any(looks_numeric)
+                && names.iter().any(|it| looks_numeric(it))
             {
                 // Data with a bad first cell. Reading it will say so.
                 self.first_line = *line;
                 continue;
             }
             self.header
-                .resize(self.header.len().max(width(row, separator)), String::new());
-            for (name, cell) in self.header.iter_mut().zip(cells(row, separator)) {
-                name.extend([cell, " "]);
+                .resize(self.header.len().max(names.len()), String::new());
+            for (name, part) in self.header.iter_mut().zip(names) {
+                name.extend([&part, " "]);
             }
         }
     }
 
-    fn name(&self, column: usize) -> &str {
-        self.header.get(column).map_or("", String::as_str)
+    pub(super) fn name(&self, column: usize) -> &str {
+        self.header.get(column).map_or("", |name| name.trim())
     }
 
-    fn time_and_rate(&self) -> Result<(usize, usize), Mistake> {
-        let named = |test: &dyn Fn(&str) -> bool| self.header.iter().position(|name| test(name));
-        let is_rate = |name: &str| {
-            rate_unit(name).is_some()
-                || mentions(name, &["rate", "throughput", "bandwidth", "capacity"])
-        };
-        let time = named(&|name| {
-            !is_rate(name) && (time_unit(name).is_some() || mentions(name, &["time"]))
-        });
-        match (time, named(&is_rate), self.width) {
-            (Some(time), Some(rate), _) => Ok((time, rate)),
-            (Some(1), _, 2) | (_, Some(0), 2) => Ok((1, 0)),
-            (_, _, 2) => Ok((0, 1)),
-            (_, _, width) => Err(Mistake::at(
-                self.first_line,
-                format!("{width} columns; name two in a header such as `time_s,kbps`"),
-            )),
+    pub(super) fn rows(&self) -> impl Iterator<Item = Row<'a>> + use<'a> {
+        let first = self.first_line;
+        lines(self.text).filter(move |(line, row)| *line >= first && !is_comment(row))
+    }
+
+    pub(super) fn cell(&self, row: &'a str, column: usize) -> Option<&'a str> {
+        cells(row, self.separator).nth(column)
+    }
+
+    /// The unit that the first cells of `column` have with them.
+    pub(super) fn unit_in_cells(&self, column: usize) -> Option<Unit> {
+        match self.samples.get(column..)? {
+            [Cell::Number(_, Some(unit)), ..] | [Cell::Number(..), Cell::Unit(unit), ..] => {
+                Some(*unit)
+            }
+            _ => None,
         }
     }
 
-    fn rows(&self) -> impl Iterator<Item = (usize, &'a str)> {
-        lines(self.text).filter(|(line, row)| *line >= self.first_line && !is_comment(row))
-    }
-
-    /// Each row's line and its number in `column`.
-    fn column(&self, column: usize) -> impl Iterator<Item = Result<(usize, f64), Mistake>> {
-        let cell = move |row| cells(row, self.separator).nth(column).unwrap_or_default();
+    pub(super) fn column(&self, index: usize) -> Column<'_, 'a> {
         let marked = || self.rows().filter(|(_, row)| row.contains(['.', ',']));
-        let in_column = marked().find_map(|(_, row)| DecimalMark::shown_by(cell(row)));
-        let mark = in_column.or_else(|| {
-            let all = marked().flat_map(|(_, row)| cells(row, self.separator));
-            all.filter(|cell| looks_numeric(cell))
-                .find_map(DecimalMark::shown_by)
+        let shown = |cell| match Cell::of(cell) {
+            Cell::Number(number, _) => DecimalMark::shown_by(number),
+            _ => None,
+        };
+        let mark = (marked().find_map(|(_, row)| shown(self.cell(row, index)?))).or_else(|| {
+            marked()
+                .flat_map(|(_, row)| cells(row, self.separator))
+                .find_map(shown)
         });
-        self.rows().map(move |(line, row)| {
-            let (cell, width) = (cell(row), width(row, self.separator));
-            let cause = match mark.unwrap_or(DecimalMark::Point).read(cell) {
-                _ if width > self.width => {
-                    format!("{} has {width} columns, not {}", quoted(row), self.width)
-                }
-                _ if cell.is_empty() => format!("{} has nothing in column {}", quoted(row), column + 1),
-                _ if mark.is_none() && cell.contains(',') => format!(
-                    "the comma in {} may mark decimals or thousands; write it with a point or without",
-                    quoted(cell)
-                ),
-                Some(number) => return Ok((line, number)),
-                None => format!("{} is not a number of zero or more", quoted(cell)),
-            };
-            Err(Mistake::at(line, cause))
-        })
+        Column {
+            table: self,
+            index,
+            mark,
+        }
     }
 }
 
+/// A column of numbers.
+pub(super) struct Column<'t, 'a> {
+    table: &'t Table<'a>,
+    index: usize,
+    mark: Option<DecimalMark>,
+}
+
+impl<'a> Column<'_, 'a> {
+    pub(super) fn text(&self, (line, row): Row<'a>) -> Result<&'a str, Mistake> {
+        let (table, width) = (self.table, width(row, self.table.separator));
+        let cause = match table.cell(row, self.index) {
+            _ if width > table.width => {
+                format!("{} has {width} columns, not {}", quoted(row), table.width)
+            }
+            Some(cell) => return Ok(cell),
+            // Between spaces an empty cell leaves no mark, and only the last can be told.
+            None if table.separator == ' ' && self.index == width => return Ok(""),
+            None => format!("{} has nothing in column {}", quoted(row), self.index + 1),
+        };
+        Err(Mistake::at(line, cause))
+    }
+
+    /// The number in `row`, with the unit in its cell or the next.
+    pub(super) fn number(&self, row: Row<'a>) -> Result<(f64, Option<Unit>), Mistake> {
+        let cell = self.text(row)?;
+        let bad = |cell, what| Mistake::at(row.0, format!("{} is not {what}", quoted(cell)));
+        let not_a_number = || bad(cell, "a number of zero or more");
+        let Cell::Number(number, mut unit) = Cell::of(cell) else {
+            return Err(not_a_number());
+        };
+        if self.mark.is_none() && number.contains(',') {
+            let cause = format!(
+                "the comma in {} may mark decimals or thousands; write it with a point or without",
+                quoted(cell)
+            );
+            return Err(Mistake::at(row.0, cause));
+        }
+        if let Some(Cell::Unit(_)) = self.table.samples.get(self.index + 1)
+            && let Some(next) = self
+                .table
+                .cell(row.1, self.index + 1)
+                .filter(|it| !it.is_empty())
+        {
+            unit = Some(Unit::of_cell(next).ok_or_else(|| bad(next, "a unit"))?);
+        }
+        let value = self.mark.unwrap_or(DecimalMark::Point).read(number);
+        Ok((value.ok_or_else(not_a_number)?, unit))
+    }
+}
+
+/// Where the data starts. A title may hold a date or a rate too, but the next row is not like it.
+fn first_data(top: &[Row<'_>]) -> Option<usize> {
+    let kinds = |row| {
+        cells(row, separator(row))
+            .filter(|it| !it.is_empty())
+            .map(Cell::of)
+    };
+    let starts = |test: &dyn Fn(&str) -> bool, index: usize| {
+        let is_like = |(_, next): &Row<'_>| {
+            let count = |row| cells(row, separator(row)).count();
+            test(next) && count(next) == count(top[index].1)
+        };
+        test(top[index].1) && top.get(index + 1).is_none_or(is_like)
+    };
+    let leads = |row: &str| {
+        let first = cells(row, separator(row)).find(|it| !it.is_empty());
+        first.is_some_and(|it| Cell::of(it).is_value())
+    };
+    let holds_two = |row: &str| {
+        let values = cells(row, separator(row)).filter(|it| Cell::of(it).is_value());
+        values.count() >= 2
+    };
+    let rows = || (0..top.len()).filter(|index| !is_comment(top[*index].1));
+    let is_plain = |index: usize| matches!(kinds(top[index].1).next(), Some(Cell::Number(_, None)));
+    (rows().find(|index| is_plain(*index) || starts(&leads, *index)))
+        .or_else(|| rows().find(|index| starts(&holds_two, *index)))
+}
+
+/// Whether one name speaks of time and another of a rate, which a title hardly does.
+fn is_plainly_header(names: &[String]) -> bool {
+    let is_rate =
+        |name: &String| speaks_of_rate(name) || Unit::in_name(name).is_some_and(|it| !it.is_time());
+    names.len() == 2
+        && [[0, 1], [1, 0]]
+            .iter()
+            .any(|[time, rate]| speaks_of_time(&names[*time]) && is_rate(&names[*rate]))
+}
+
+/// A header's cells up to the last that is filled. A space does not part a name from its `(unit)`.
+fn names(row: &str, separator: char) -> Vec<String> {
+    let mut names = Vec::<String>::new();
+    for cell in cells(row, separator).take(width(row, separator)) {
+        match names.last_mut() {
+            Some(name) if separator == ' ' && cell.starts_with(['(', '[']) => name.push_str(cell),
+            _ => names.push(cell.into()),
+        }
+    }
+    names
+}
+
 /// The lines that hold more than separators, with their numbers.
-fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
+fn lines(text: &str) -> impl Iterator<Item = Row<'_>> {
     let blank = |letter: char| letter.is_whitespace() || ",;|\"\u{feff}".contains(letter);
     let rows = text.lines().map(|row| row.trim_matches(' '));
     (1..)
@@ -265,48 +299,4 @@ fn width(row: &str, separator: char) -> usize {
         .zip(cells(row, separator))
         .filter(|(_, cell)| !cell.is_empty());
     filled.last().map_or(0, |(count, _)| count)
-}
-
-fn mentions(name: &str, words: &[&str]) -> bool {
-    let name = name.to_lowercase();
-    words.iter().any(|word| name.contains(word))
-}
-
-/// Seconds per unit, if a column's name gives one.
-fn time_unit(name: &str) -> Option<f64> {
-    let name = name.to_lowercase();
-    name.split(|letter: char| !letter.is_alphabetic())
-        .find_map(|word| match word {
-            "us" | "µs" | "microseconds" => Some(1e-6),
-            "ms" | "msec" | "millis" | "millisecond" | "milliseconds" => Some(1e-3),
-            "s" | "sec" | "secs" | "second" | "seconds" => Some(1.0),
-            "min" | "minute" | "minutes" => Some(60.0),
-            _ => None,
-        })
-}
-
-/// Bits per second per unit, if a column's name gives one: `kbps`, `Mbit/s`, `kB/s`, `bytes`.
-fn rate_unit(name: &str) -> Option<f64> {
-    name.split(|letter: char| !letter.is_alphabetic() && letter != '/')
-        .find_map(|word| {
-            let prefixes = [
-                ("kilo", 1e3),
-                ("mega", 1e6),
-                ("k", 1e3),
-                ("m", 1e6),
-                ("g", 1e9),
-                ("", 1.0),
-            ];
-            let lower = word.to_ascii_lowercase();
-            let (prefix, factor) = prefixes
-                .into_iter()
-                .find(|(prefix, _)| lower.starts_with(prefix))?;
-            match (&word[prefix.len()..], &lower[prefix.len()..]) {
-                ("Bps" | "B/s", _) => Some(factor * 8.0),
-                (_, "bps" | "b/s" | "bit" | "bits" | "bit/s" | "bits/s" | "bits/sec") => {
-                    Some(factor)
-                }
-                (_, unit) => unit.starts_with("byte").then_some(factor * 8.0),
-            }
-        })
 }

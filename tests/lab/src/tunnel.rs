@@ -166,7 +166,7 @@ pub fn udp(port: u16, data: &[u8]) -> Vec<u8> {
     ip(
         17,
         &[
-            &[0xc0, 0],
+            &(port | 0xc000).to_be_bytes(),
             &port.to_be_bytes(),
             &size(data, 8),
             &[0, 0],
@@ -181,7 +181,7 @@ pub fn tcp(port: u16, sequence: u32, data: &[u8]) -> Vec<u8> {
     ip(
         6,
         &[
-            &[0xc0, 0],
+            &(port | 0xc000).to_be_bytes(),
             &port.to_be_bytes(),
             &sequence.to_be_bytes(),
             &rest,

@@ -12,7 +12,7 @@ use vtrate_sim::{Scenario, Simulation};
 use super::Args;
 use crate::Usage;
 use crate::flags::ControllerName;
-use crate::sim::{Choices, Setup, load_trace, with_controller};
+use crate::sim::{Choices, Setup, load_trace, show_notes, with_controller};
 
 /// The most files that are taken from one folder of traces.
 const MAX_TRACES: usize = 1000;
@@ -87,7 +87,10 @@ fn scenarios(args: &Args, inputs: &mut Vec<PathBuf>) -> anyhow::Result<Vec<Scena
             return Err(Usage("the scenario `trace` needs --traces PATH".into()).into());
         }
         if name != Path::new("trace") {
-            let scenario = Setup::scenario(&name)?;
+            let scenario = Setup::scenario(&name, args.trace_unit)?;
+            if let Some(trace) = scenario.trace() {
+                show_notes(&name, trace);
+            }
             inputs.extend(
                 scenario
                     .trace_file()
@@ -100,7 +103,7 @@ fn scenarios(args: &Args, inputs: &mut Vec<PathBuf>) -> anyhow::Result<Vec<Scena
     }
     for path in &args.traces {
         for file in trace_files(path)? {
-            scenarios.push(Scenario::load("trace")?.replaying(load_trace(&file)?));
+            scenarios.push(Scenario::load("trace")?.replaying(load_trace(&file, args.trace_unit)?));
             inputs.push(file);
         }
     }

@@ -35,6 +35,9 @@ pub(crate) struct Args {
     /// A trace, or a folder of them, to run the scenario `trace` on; may be repeated
     #[arg(long, visible_alias = "trace", value_name = "PATH")]
     traces: Vec<PathBuf>,
+    /// The unit of the traces that name none, such as Mbps, kB/s or ms,kbps
+    #[arg(long, value_name = "UNIT")]
+    trace_unit: Option<vtrate_sim::TraceUnit>,
     /// The controllers to compare [default: all in this build]
     #[arg(
         long,

@@ -11,7 +11,7 @@ use vtrate_sim::{Outcome, Run, Scenario};
 use vtrate_units::{TimeDelta, millis};
 
 use self::recorder::Recorder;
-pub(crate) use self::setup::{Choices, Setup, load_trace, with_controller};
+pub(crate) use self::setup::{Choices, Setup, load_trace, show_notes, with_controller};
 pub(crate) use self::summary::{instant_repair, publish};
 use crate::flags::CallFlags;
 use crate::output::{self, Output};

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use vtrate_media::Video;
 use vtrate_proto::control::ControllerKind;
-use vtrate_sim::{Error, Scenario, Simulation, Trace};
+use vtrate_sim::{Error, Scenario, Simulation, Trace, TraceUnit};
 use vtrate_units::TimeDelta;
 
 use super::link_flags::LinkFlags;
@@ -14,9 +14,12 @@ use crate::{Usage, terminal};
 /// The flags that `sim` and `demo` have beside a scenario's name.
 #[derive(Debug, clap::Args)]
 pub(crate) struct Setup {
-    /// Make the link follow a trace: Mahimahi, OpenNetLab JSON or CSV
+    /// Make the link follow a trace: Mahimahi, CSV, iperf's output, or OpenNetLab's or Sabre's JSON
     #[arg(long, value_name = "FILE")]
     trace: Option<PathBuf>,
+    /// The unit of a trace that names none, such as Mbps, kB/s or ms,kbps
+    #[arg(long, value_name = "UNIT")]
+    trace_unit: Option<TraceUnit>,
     #[command(flatten)]
     link: LinkFlags,
     /// What every random choice follows from
@@ -38,15 +41,24 @@ impl Setup {
         flags: &CallFlags,
     ) -> anyhow::Result<Simulation> {
         let mut scenario = match name {
-            Some(name) => Self::scenario(name)?,
+            Some(name) => Self::scenario(name, self.trace_unit)?,
             None => Scenario::parse("link", "version = 1")?,
         };
         match (&self.trace, name, scenario.trace()) {
-            (Some(path), ..) => scenario = scenario.replaying(load_trace(path)?),
+            (Some(path), ..) => {
+                let unit = self.trace_unit.or(scenario.trace_unit());
+                scenario = scenario.replaying(load_trace(path, unit)?);
+            }
             (None, Some(name), _) if name == "trace" => {
                 return Err(Usage("the scenario `trace` needs --trace FILE".into()).into());
             }
             (None, Some(name), Some(trace)) => show_notes(name, trace),
+            _ if self.trace_unit.is_some() => {
+                return Err(Usage(
+                    "--trace-unit needs --trace FILE, or a scenario with a trace".into(),
+                )
+                .into());
+            }
             _ => {}
         }
         let scenario = self.link.apply(scenario)?;
@@ -67,8 +79,12 @@ impl Setup {
     }
 
     /// A built-in scenario or a file. A name that is neither is bad usage.
-    pub(crate) fn scenario(name: &Path) -> anyhow::Result<Scenario> {
-        Scenario::load(name).map_err(|error| match error {
+    pub(crate) fn scenario(name: &Path, unit: Option<TraceUnit>) -> anyhow::Result<Scenario> {
+        let loaded = unit.map_or_else(
+            || Scenario::load(name),
+            |unit| Scenario::load_in(name, unit),
+        );
+        loaded.map_err(|error| match error {
             Error::UnknownScenario(_) => Usage(error.to_string()).into(),
             other => other.into(),
         })
@@ -118,11 +134,11 @@ impl Choices<'_> {
     }
 }
 
-pub(crate) fn load_trace(path: &Path) -> Result<Trace, Error> {
-    Trace::load(path).inspect(|trace| show_notes(path, trace))
+pub(crate) fn load_trace(path: &Path, unit: Option<TraceUnit>) -> Result<Trace, Error> {
+    Trace::load_in(path, unit.unwrap_or_default()).inspect(|trace| show_notes(path, trace))
 }
 
-fn show_notes(path: &Path, trace: &Trace) {
+pub(crate) fn show_notes(path: &Path, trace: &Trace) {
     for note in trace.notes() {
         terminal::note(format_args!("note: {}: {note}", path.display()));
     }

@@ -141,6 +141,30 @@ fn other_files_are_told_so_and_spoil_no_earlier_result() {
 }
 
 #[test]
+fn what_cannot_be_read_is_named_in_the_error_or_in_a_warning() {
+    use vtrate_lab::tunnel::{ethernet, ip, pcap, plain, udp};
+    let others = [
+        plain(&ip(50, &[&[7; 40]])),
+        ethernet(0x0806, &[&[0; 28]]),
+        plain(&udp(9999, b"hello")),
+    ];
+    let others = pcap(others, 2000);
+    for cause in ["1 of IPsec ESP", "1 of ARP", "to port 9999"] {
+        fails(
+            &mut vtrate(folder_with("a.pcap", &others).path(), "analyze a.pcap"),
+            1,
+            cause,
+        );
+    }
+    let after_header = Format::PCAP.file(&[]).len();
+    let folder = folder_with("a.pcap", [&example(), &others[after_header..]].concat());
+    assert_eq!(
+        json(&mut vtrate(&folder, "analyze a.pcap"))["warnings"],
+        json!(["packets that cannot be read were skipped: 1 of IPsec ESP"])
+    );
+}
+
+#[test]
 fn a_description_gives_the_clock_however_it_was_saved() {
     let folder = folder_with("a.pcap", example());
     let text = "\u{feff}v=0\r\n\r\nm=video 9 RTP/AVP 96\r\na=rtpmap:96 H264/45000\r\n";

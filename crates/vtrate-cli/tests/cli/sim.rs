@@ -314,6 +314,47 @@ fn real_video_gives_pictures_packets_and_a_report() {
 }
 
 #[test]
+fn a_trace_without_a_unit_is_refused_until_a_flag_or_a_scenario_gives_one() {
+    let folder = tempdir().unwrap();
+    for (name, text) in [
+        ("t", "0.0\t1.5\n3.0\t0.5\n"),
+        ("bare.toml", "version = 1\ntrace = \"t\""),
+        (
+            "told.toml",
+            "version = 1\ntrace = \"t\"\ntrace_unit = \"Mbps\"",
+        ),
+    ] {
+        fs::write(folder.path().join(name), text).unwrap();
+    }
+    for line in [
+        "sim --trace t",
+        "sim bare.toml",
+        "demo --trace t",
+        "bench --scenario trace --traces t",
+    ] {
+        fails(&mut vtrate(&folder, line), 1, "`--trace-unit Mbps`");
+    }
+    for line in [
+        "sim --trace t --trace-unit Mbps",
+        "sim bare.toml --trace-unit Mbps",
+        "sim told.toml",
+    ] {
+        assert_eq!(
+            json(&mut vtrate(&folder, line))["capacity_kbps"],
+            1000.0,
+            "{line}"
+        );
+    }
+    let bench = "bench --scenario trace --traces t --trace-unit Mbps --controller ack --seeds 1";
+    succeeds(&mut vtrate(&folder, bench));
+    fails(
+        &mut vtrate(&folder, "sim step --trace-unit Mbps"),
+        2,
+        "needs --trace",
+    );
+}
+
+#[test]
 fn a_trace_sets_the_capacity_and_the_duration() {
     let folder = tempdir().unwrap();
     fs::write(
@@ -394,6 +435,39 @@ fn public_traces_have_their_known_mean_rates() {
         assert_within!(
             trace.mean_rate(trace.length()).kbps() / 1e3 / mbps,
             0.95..1.05
+        );
+    }
+}
+
+/// The lengths and means were worked out from the files by a separate script.
+#[test]
+#[ignore = "needs VTRATE_DATA"]
+fn traces_of_every_family_run_as_published() {
+    for (name, unit, seconds, mean_kbps) in [
+        ("ATT-LTE-driving.up", None, 1012.47, 833.6),
+        ("TMobile-LTE-short.up", None, 140.0, 13_318.4),
+        ("ghent_train_0003.json", None, 540.86, 20_921.6),
+        ("irish5g_driving.csv", None, 1352.0, 26_824.2),
+        ("lumos_5g_15_driving", Some("Mbps"), 250.0, 493_988.0),
+        ("norway_bus_1", Some("Mbps"), 155.85, 2945.2),
+        ("nyu_7Train1.csv", None, 4910.0, 6809.9),
+        ("onl_5G_12mbps.json", None, 61.05, 11_645.0),
+        ("onl_WIRED_200kbps.json", None, 222.93, 203.6),
+        ("pantheon_0.57mbps-poisson.trace", None, 60.03, 556.9),
+    ] {
+        let folder = data("more-traces");
+        let mut command = vtrate(&folder, &format!("sim --duration 2s --trace {name}"));
+        if let Some(unit) = unit {
+            fails(&mut command, 1, &format!("`--trace-unit {unit}`"));
+            command.args(["--trace-unit", unit]);
+        }
+        succeeds(&mut command);
+        let unit = unit.map(|it| it.parse().unwrap()).unwrap_or_default();
+        let trace = vtrate_sim::Trace::load_in(&folder.join(name), unit).unwrap();
+        assert_within!(trace.length().secs() / seconds, 0.999..1.001);
+        assert_within!(
+            trace.mean_rate(trace.length()).kbps() / mean_kbps,
+            0.999..1.001
         );
     }
 }

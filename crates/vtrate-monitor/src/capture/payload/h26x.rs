@@ -39,23 +39,21 @@ pub(super) fn h264(payload: &Payload<'_>) -> Option<Reading> {
 /// Reads what should be one unit.
 fn units(data: &[u8], read: ReadUnit) -> Option<Reading> {
     let first = match begins_with_start_code(data) {
-        true => Reading::untyped(16),
+        true => read(nal_units(data).next()?)?,
         false => read(data)?,
     };
     Some(or_behind(first, data, read))
 }
 
-/// Gives a unit that is no slice the type of the slices behind start codes in `data`.
+/// Lets the slices behind start codes in `data` speak for a `first` unit that is no slice.
 fn or_behind(first: Reading, data: &[u8], read: ReadUnit) -> Reading {
-    let behind = || {
-        nal_units(data)
-            .filter_map(|unit| read(unit)?.frame_type)
-            .max()
-    };
-    Reading {
-        frame_type: first.frame_type.or_else(behind),
-        ..first
+    if first.frame_type.is_some() {
+        return first;
     }
+    let slices = nal_units(data)
+        .filter_map(read)
+        .filter(|it| it.frame_type.is_some());
+    slices.max_by_key(|it| it.frame_type).unwrap_or(first)
 }
 
 /// Reads a later fragment of a unit that is no slice. A start code may straddle two fragments.
