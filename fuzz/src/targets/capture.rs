@@ -137,7 +137,7 @@ fn wrapped() -> impl Iterator<Item = Vec<u8>> {
         RELAYED.map(|(_, wrap)| pcap(packets().map(|it| plain(&udp(3478, &wrap(&it)))), 200));
     let in_tcp = RELAYED.into_iter().chain(FRAMED).map(move |(_, wrap)| {
         let stream: Vec<_> = packets().flat_map(|it| wrap(&it)).collect();
-        let segment = |(index, part)| plain(&tcp(3478, index * 50, part));
+        let segment = |(index, part): (u32, _)| plain(&tcp(3478, index * 50, part));
         let mut frames: Vec<_> = (0..).zip(stream.chunks(50)).map(segment).collect();
         frames.swap(1, 2);
         pcap(frames, 200)

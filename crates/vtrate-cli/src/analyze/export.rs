@@ -253,6 +253,7 @@ fn stream_fields(stream: &Stream, report: &Report) -> impl Iterator<Item = (&'st
             "weighted_loss_distance",
             json!(summary.weighted_loss_distance),
         ),
+        ("quality_score", json!(super::text::score(stream))),
     ];
     let is_video = stream.kind == StreamKind::Video;
     let video = video.map(|(name, value)| (name, if is_video { value } else { Value::Null }));

@@ -2,12 +2,14 @@
 
 use std::fmt::Write;
 
+use vtrate_monitor::Weights;
 use vtrate_monitor::capture::{Stream, StreamKind};
 use vtrate_units::{Share, TimeDelta};
 
 use super::Analysis;
 use super::flags::intra_name;
 use super::timeline::Hit;
+use crate::live::describe_quality;
 
 pub(super) const STREAM_HEADER: [&str; 10] = [
     "SSRC", "Kind", "PT", "From", "To", "Length", "Packets", "Lost", "Bit rate", "Jitter",
@@ -90,6 +92,12 @@ pub(super) fn stream_row(stream: &Stream) -> [String; 10] {
     ]
 }
 
+/// The weighted loss distance on its scale from 100 to 0, which holds for the default weights only.
+pub(super) fn score(stream: &Stream) -> Option<f64> {
+    let has_scale = stream.config.weights == Weights::default();
+    stream.summary.score().filter(|_| has_scale)
+}
+
 pub(super) fn video_facts(stream: &Stream) -> impl Iterator<Item = [String; 2]> {
     let (it, asked) = (&stream.summary, &stream.feedback);
     let payload = match stream.format {
@@ -140,6 +148,10 @@ pub(super) fn video_facts(stream: &Stream) -> impl Iterator<Item = [String; 2]> 
                 "{}, weighted {:.1} (0 is perfect)",
                 it.loss_distance, it.weighted_loss_distance
             ),
+        ),
+        (
+            "Quality",
+            score(stream).map_or("no score with these weights".into(), describe_quality),
         ),
         (
             "Feedback",

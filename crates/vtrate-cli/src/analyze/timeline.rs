@@ -61,6 +61,7 @@ impl Merge for Interval {
         self.bit_rate = data / self.duration;
         self.frames += later.frames;
         self.loss_distance = self.loss_distance.saturating_add(later.loss_distance);
+        self.weighted_loss_distance += later.weighted_loss_distance;
     }
 }
 

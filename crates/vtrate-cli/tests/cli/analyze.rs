@@ -165,6 +165,35 @@ fn what_cannot_be_read_is_named_in_the_error_or_in_a_warning() {
 }
 
 #[test]
+fn the_report_gives_each_colour_one_meaning_and_the_loss_distance_a_scale() {
+    let folder = folder_with("a.pcap", example());
+    let line = "analyze a.pcap --intra ratio --report a.html";
+    let stream = &json(&mut vtrate(&folder, line))["streams"][0];
+    let html = read(&folder, "a.html");
+    let swatches = html.lines().filter(|it| it.contains("stroke-width=\"10\""));
+    let mut colours: Vec<_> = swatches.map(|it| it.split('"').nth(1)).collect();
+    let count = colours.len();
+    colours.sort_unstable();
+    colours.dedup();
+    assert_eq!((count, colours.len()), (8, 8));
+
+    let per_frame = stream["weighted_loss_distance"].as_f64().unwrap()
+        / stream["frames"].as_array().unwrap().len() as f64;
+    let score = stream["quality_score"].as_f64().unwrap();
+    assert_within!(score - 100.0 * (1.0 - per_frame), -1e-6..1e-6);
+    assert!(
+        html.contains(&format!("{} of 100", score.floor()))
+            && html.contains("100 every frame spoiled")
+    );
+
+    let other = json(&mut vtrate(
+        &folder,
+        "analyze a.pcap --weights unit=packets",
+    ));
+    assert_eq!(other["streams"][0]["quality_score"], Value::Null);
+}
+
+#[test]
 fn a_description_gives_the_clock_however_it_was_saved() {
     let folder = folder_with("a.pcap", example());
     let text = "\u{feff}v=0\r\n\r\nm=video 9 RTP/AVP 96\r\na=rtpmap:96 H264/45000\r\n";
