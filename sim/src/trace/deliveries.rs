@@ -26,9 +26,9 @@ pub(super) fn fits(table: &Table<'_>, given: TraceUnit) -> bool {
         let times = || {
             table
                 .rows()
-                .map(|(_, row)| table.cell(row, 0)?.parse::<u64>().ok())
+                .map(|(_, row)| table.cell(row, 0)?.parse::<f64>().ok())
         };
-        times().nth(MANY_ROWS).is_some()
+        (times().nth(MANY_ROWS).is_some() || (table.has_separators() && table.header.is_empty()))
             && times().all(|it| it.is_some())
             && times().is_sorted()
             && times().next() != times().last()
@@ -74,8 +74,9 @@ pub(super) fn read(table: &Table<'_>, given: TraceUnit) -> Result<Trace, Mistake
     // Mahimahi's own files have whole numbers and no header.
     let is_sampled =
         end >= SAMPLING * (rows.max(2) - 1) as f64 * 0.999 || (is_even && unit.is_none());
-    let is_doubtful = (speaks_of_time(table.name(0)) && is_sampled)
-        || (!is_whole && unit.is_none() && end < secs(1));
+    let was_table = speaks_of_time(table.name(0)) || named.is_some() || table.has_separators();
+    let is_doubtful =
+        (was_table && is_sampled) || (!is_whole && unit.is_none() && (was_table || end < secs(1)));
     if is_doubtful && given.time.is_none() {
         let example = if named == Some(Unit::SECONDS) {
             "s"

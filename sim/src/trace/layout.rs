@@ -65,8 +65,11 @@ impl Layout {
         if let Some(layout) = Self::of_drive_log(table) {
             return Ok(layout);
         }
-        let named =
-            |name: &str| (0..table.width).find(|it| table.name(*it).eq_ignore_ascii_case(name));
+        let plain = |name: &str| {
+            name.replace(|it: char| !it.is_alphanumeric(), "")
+                .to_lowercase()
+        };
+        let named = |name: &str| (0..table.width).find(|it| plain(table.name(*it)) == plain(name));
         let known = (KNOWN.iter()).find_map(|(sign, rate, unit, words)| {
             Some((named(sign).and(named(rate))?, *unit, *words))
         });

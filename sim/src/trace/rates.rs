@@ -56,8 +56,14 @@ pub(super) fn read(table: &Table<'_>, given: TraceUnit) -> Result<Trace, Mistake
     }
     let stated = in_cells.or(named);
     let mut trace = Trace::from_rates(&samples)?;
+    let mean = trace.mean_rate(trace.length);
     if stated.or(given.rate).is_none() {
-        notes.push(assumption(&trace, table)?);
+        notes.push(assumption(mean, table)?);
+    } else if mean < CREDIBLE {
+        notes.push(format!(
+            "the mean rate is only {:.1} kbit/s; is the unit right?",
+            mean.kbps()
+        ));
     }
     trace.note_unused(
         stated
@@ -69,8 +75,7 @@ pub(super) fn read(table: &Table<'_>, given: TraceUnit) -> Result<Trace, Mistake
 }
 
 /// What to say about rates that were taken for bytes per second.
-fn assumption(trace: &Trace, table: &Table<'_>) -> Result<String, Mistake> {
-    let mean = trace.mean_rate(trace.length);
+fn assumption(mean: Bitrate, table: &Table<'_>) -> Result<String, Mistake> {
     let advice = advice("Mbps");
     let or_header = match (table.width, &table.header[..]) {
         (2, []) => ", or name its units in a header such as `time_s,Mbps`",
@@ -116,8 +121,7 @@ fn keep_longest_recording<'a>(
     }
 }
 
-/// Drops the rows that have no time, and those before the first rate. Returns how many rows have
-/// an empty cell.
+/// Drops the rows that have no time. Returns how many rows have an empty cell.
 fn drop_blank_rows<'a>(
     table: &Table<'a>,
     layout: &Layout,
@@ -139,11 +143,12 @@ fn drop_blank_rows<'a>(
         .filter(|(_, row)| lacks_time(row) || lacks_rate(row))
         .count();
     rows.retain(|(_, row)| !lacks_time(row));
-    let first = rows.iter().position(|(_, row)| !lacks_rate(row));
-    rows.drain(
-        ..first
-            .ok_or_else(|| Mistake::at(table.first_line, "no row has both a time and a rate"))?,
-    );
+    if rows.iter().all(|(_, row)| lacks_rate(row)) {
+        return Err(Mistake::at(
+            table.first_line,
+            "no row has both a time and a rate",
+        ));
+    }
     Ok(gaps)
 }
 
@@ -157,9 +162,16 @@ fn samples<'a>(
 ) -> Result<Vec<(TimeDelta, Bitrate)>, Mistake> {
     let column = table.column(column);
     let (mut samples, mut bps, mut bits) = (Vec::new(), 0.0, 0.0);
+    // Empty cells at the top have no rate before them, so the first rate covers them too.
+    let mut blank = TimeDelta::ZERO;
     for (row, duration) in rows.iter().copied().zip(durations.iter().copied()) {
         let text = column.text(row)?;
-        if Cell::of(text) != Cell::Missing {
+        let is_missing = Cell::of(text) == Cell::Missing;
+        if is_missing && samples.is_empty() {
+            blank += duration;
+            continue;
+        }
+        if !is_missing {
             let (number, own) = column.number(row)?;
             match own.or(unit) {
                 Some(Unit::Rate(factor)) => bps = number * factor,
@@ -177,7 +189,7 @@ fn samples<'a>(
                 }
             }
         }
-        samples.push((duration, kbps(bps / 1e3)));
+        samples.push((duration + std::mem::take(&mut blank), kbps(bps / 1e3)));
     }
     Ok(samples)
 }

@@ -35,6 +35,12 @@ impl<'a> Table<'a> {
             ));
         }
         let top: Vec<_> = lines(text).take(MAX_PREAMBLE).collect();
+        if let Some((line, _)) = top.iter().find(|(_, row)| leaves_quote_open(row)) {
+            return Err(Mistake::at(
+                *line,
+                "a cell in quotes goes on in the next line; a row must be one line",
+            ));
+        }
         let first = first_data(&top).ok_or_else(|| {
             Mistake::new("no rows of numbers; a trace is Mahimahi, a table of rates, iperf's output, or the JSON of OpenNetLab or Sabre")
         })?;
@@ -95,9 +101,11 @@ impl<'a> Table<'a> {
                 () if (least..=room).contains(&alike.len()) => alike,
                 () => break,
             };
+            let has_unit = matches!(&names[..], [first, second]
+                if least < self.width && !speaks_of_rate(first) && Unit::of_cell(second).is_some());
             if !is_comment(written)
                 && self.header.is_empty()
-                && names.iter().any(|it| looks_numeric(it))
+                && (has_unit || names.iter().any(|it| looks_numeric(it)))
             {
                 // Data with a bad first cell. Reading it will say so.
                 self.first_line = *line;
@@ -113,6 +121,11 @@ impl<'a> Table<'a> {
 
     pub(super) fn name(&self, column: usize) -> &str {
         self.header.get(column).map_or("", |name| name.trim())
+    }
+
+    /// Whether the rows are split into cells, be they empty.
+    pub(super) fn has_separators(&self) -> bool {
+        self.separator != ' '
     }
 
     pub(super) fn rows(&self) -> impl Iterator<Item = Row<'a>> + use<'a> {
@@ -145,10 +158,22 @@ impl<'a> Table<'a> {
                 .flat_map(|(_, row)| cells(row, self.separator))
                 .find_map(shown)
         });
+        let is_bare = |cell: &str| cell.len() == 3 && cell.bytes().all(|it| it.is_ascii_digit());
+        let has_hundreds = || {
+            self.rows()
+                .any(|(_, row)| self.cell(row, index).is_some_and(is_bare))
+        };
+        // `1.237` alone is a decimal, but beside `565` it may be over a thousand.
+        let doubtful = match mark {
+            Some(_) => &[][..],
+            None if marked().next().is_some() && has_hundreds() => &[',', '.'],
+            None => &[','],
+        };
         Column {
             table: self,
             index,
-            mark,
+            mark: mark.unwrap_or(DecimalMark::Point),
+            doubtful,
         }
     }
 }
@@ -157,7 +182,9 @@ impl<'a> Table<'a> {
 pub(super) struct Column<'t, 'a> {
     table: &'t Table<'a>,
     index: usize,
-    mark: Option<DecimalMark>,
+    mark: DecimalMark,
+    /// Marks that could mean either of two things.
+    doubtful: &'static [char],
 }
 
 impl<'a> Column<'_, 'a> {
@@ -183,9 +210,13 @@ impl<'a> Column<'_, 'a> {
         let Cell::Number(number, mut unit) = Cell::of(cell) else {
             return Err(not_a_number());
         };
-        if self.mark.is_none() && number.contains(',') {
+        if let Some(mark) = number.chars().find(|it| self.doubtful.contains(it)) {
+            let (name, fix) = match mark {
+                ',' => ("comma", "with a point or without"),
+                _ => ("point", "with a fourth decimal or without the point"),
+            };
             let cause = format!(
-                "the comma in {} may mark decimals or thousands; write it with a point or without",
+                "the {name} in {} may mark decimals or thousands; write it {fix}",
                 quoted(cell)
             );
             return Err(Mistake::at(row.0, cause));
@@ -198,7 +229,7 @@ impl<'a> Column<'_, 'a> {
         {
             unit = Some(Unit::of_cell(next).ok_or_else(|| bad(next, "a unit"))?);
         }
-        let value = self.mark.unwrap_or(DecimalMark::Point).read(number);
+        let value = self.mark.read(number);
         Ok((value.ok_or_else(not_a_number)?, unit))
     }
 }
@@ -229,6 +260,11 @@ fn first_data(top: &[Row<'_>]) -> Option<usize> {
     let is_plain = |index: usize| matches!(kinds(top[index].1).next(), Some(Cell::Number(_, None)));
     (rows().find(|index| is_plain(*index) || starts(&leads, *index)))
         .or_else(|| rows().find(|index| starts(&holds_two, *index)))
+}
+
+fn leaves_quote_open(row: &str) -> bool {
+    let opens_cell = [",\"", ";\"", "\t\""].iter().any(|it| row.contains(it));
+    opens_cell && row.matches('"').count() % 2 == 1 && !is_comment(row)
 }
 
 /// Whether one name speaks of time and another of a rate, which a title hardly does.

@@ -56,6 +56,7 @@ fn published_layouts_and_units_in_cells_need_no_flag() {
         "cell,time_s,kbps\nA,0,1500\nB,1,500\nB,2,0\n",
         "duration_ms,bandwidth_kbps\n1000,1500\n1000,500\n1000,0\n",
         "time_ms,bytes\n0,93750\n500,93750\n1000,62500\n2000,0\n",
+        "Timestamp,Dl Bitrate\ns,-\n0,1500\n1,500\n2,0\n",
         "timestamp,kbps\n1700000000000,1500\n1700000001000,500\n1700000002000,0\n",
         "at,kbps\n2024-02-28T23:59:59.5Z,1500\n2024-02-29T00:00:00.5Z,500\n2024-02-29T00:00:01.5Z,0\n",
         "1/2/24 12:59:59 PM,1.5M\n1/2/24 1:00:00 PM,500k\n1/2/24 1:00:01 PM,0\n",
@@ -73,6 +74,12 @@ fn published_layouts_and_units_in_cells_need_no_flag() {
     ] {
         assert_eq!(kbps_by_second(text), [1500.0, 500.0, 0.0], "{text:?}");
     }
+}
+
+#[test]
+fn a_spreadsheets_dates_count_in_days() {
+    let trace = Trace::parse("t", "date,kbps\n45356.5,800\n45356.515625,300\n").unwrap();
+    assert_eq!(trace.length(), secs(2700));
 }
 
 #[test]
@@ -107,7 +114,7 @@ fn over_an_empty_cell_the_rate_before_holds_and_a_note_says_so() {
         "s,kbps\n0,800\n1,-\n2,300\n",
         "s kbps\n0 800\n1\n2 300\n",
         "s,kbps\n0,800\n1,800\n,5\n2,300\n",
-        "s,kbps\n6,\n7,800\n8,800\n9,300\n",
+        "s,kbps\n7,\n8,800\n9,300\n",
         "800,kbps\n,kbps\n300,kbps\n",
     ] {
         assert_eq!(kbps_by_second(text), [800.0, 800.0, 300.0], "{text:?}");
@@ -247,6 +254,16 @@ fn a_mistake_is_named_with_its_line() {
         ("time_s\n0\n1\n2\n", "needs a time and a rate"),
         ("time\n0\n1\n2\n", "needs a time and a rate"),
         ("time\n12:00:01\n12:00:02\n", "times but no rates"),
+        ("1,\n2,\n3,\n", "needs a time and a rate"),
+        ("NaN,Mbps\n3,Mbps\n", "line 1: \"NaN\" is not a number"),
+        (
+            "s;kbps\n0;565\n1;1.237\n",
+            "line 3: the point in \"1.237\" may mark",
+        ),
+        (
+            "s,kbps,remark\n0,900,\"a\nb\"\n",
+            "line 2: a cell in quotes",
+        ),
         ("time_s,rtt_ms\n0,9000\n1,9000\n", "column 2 holds times"),
         ("0,2 Mbps\n1,3\n", "line 2: \"3\" has no unit"),
         ("2,Mbps\n3,knots\n", "line 2: \"knots\" is not a unit"),

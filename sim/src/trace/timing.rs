@@ -30,15 +30,12 @@ pub(super) fn durations<'a>(
         }
     };
     let (column, mut times) = (table.column(index), Vec::new());
-    let mut unit = layout
-        .time_unit
-        .or(table.unit_in_cells(index))
-        .or(given.time);
+    let mut unit = (layout.time_unit.or(table.unit_in_cells(index))).or(given.time);
+    if let (None, Some(first), Some(last)) = (unit, rows.first(), rows.last()) {
+        unit = of_dates(column.number(*first)?.0, column.number(*last)?.0);
+    }
     for row in rows {
         let (number, own) = column.number(*row)?;
-        if times.is_empty() {
-            unit = unit.or(of_unix_time(number));
-        }
         match own.or(unit).unwrap_or(Unit::SECONDS) {
             Unit::Time(seconds) => times.push(secs_f(number * seconds)),
             _ => {
@@ -59,13 +56,13 @@ pub(super) fn durations<'a>(
     Ok(durations)
 }
 
-/// The unit in which `number` is a date from 2001 to 2096.
-fn of_unix_time(number: f64) -> Option<Unit> {
-    let is_date = |seconds: &f64| (1e9..4e9).contains(&(number * seconds));
-    [1.0, 1e-3, 1e-6, 1e-9]
-        .into_iter()
-        .find(is_date)
-        .map(Unit::Time)
+/// The unit in which times from `first` to `last` are dates of this century: in Unix time, or in
+/// a spreadsheet's days since 1900.
+fn of_dates(first: f64, last: f64) -> Option<Unit> {
+    let is_unix = |seconds: &f64| (1e9..4e9).contains(&(first * seconds));
+    let in_days = (36_526.0..73_051.0).contains(&first) && last > first && last - first < 0.5;
+    let unix = [1.0, 1e-3, 1e-6, 1e-9].into_iter().find(is_unix);
+    unix.or(in_days.then_some(DAY)).map(Unit::Time)
 }
 
 /// What to say about times that were taken for seconds.
