@@ -96,7 +96,8 @@ impl LostUnit {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct EncodedFrame {
-    /// The encoder's output: for H.264, one access unit in Annex B form.
+    /// The encoder's output: for H.264, one access unit in the form that
+    /// [`VideoConfig::nal_framing`](crate::VideoConfig::nal_framing) names, by default Annex B.
     pub data: Bytes,
     /// What it is predicted from.
     pub kind: FrameKind,
@@ -119,6 +120,8 @@ impl EncodedFrame {
 }
 
 /// A received video frame whose time has come. Decode every one, in order.
+///
+/// With B-frames that is not the order of their timestamps, and the decoder puts the pictures in order.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct VideoFrame {

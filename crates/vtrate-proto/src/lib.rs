@@ -28,8 +28,8 @@ mod timers;
 
 pub use config::{
     Agreement, AudioConfig, Budgets, Config, ConfigError, Direction, EcnMode, ExtensionId, Feature,
-    Features, LossHandling, MirrorVersion, Negotiated, Overhead, Parity, PayloadTypes, RateLimits,
-    Repair, VideoCodec, VideoConfig,
+    Features, LossHandling, MirrorVersion, NalFraming, Negotiated, Overhead, Parity, PayloadTypes,
+    RateLimits, Repair, VideoCodec, VideoConfig,
 };
 pub use endpoint::Endpoint;
 pub use event::{DropCause, Event, MediaKind, PacketKind, SendError, Transmit};

@@ -28,6 +28,8 @@ mod settings;
 
 use vtrate_units::{TimeDelta, millis};
 
+#[doc(hidden)]
+pub use receiver::SenderClock;
 pub use receiver::{Arrival, Drain, Receiver, Request, Timing};
 pub(crate) use requests::AfterDrop;
 pub(crate) use sender::Sender;

@@ -14,8 +14,8 @@ pub use ecn::EcnMode;
 pub use features::{ExtensionId, Feature, Features};
 pub use negotiated::Negotiated;
 pub use streams::{
-    AudioConfig, Budgets, Direction, LossHandling, MirrorVersion, PayloadTypes, VideoCodec,
-    VideoConfig,
+    AudioConfig, Budgets, Direction, LossHandling, MirrorVersion, NalFraming, PayloadTypes,
+    VideoCodec, VideoConfig,
 };
 
 pub use vtrate_control::{ConfigError, RateLimits};

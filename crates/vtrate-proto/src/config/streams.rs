@@ -40,6 +40,8 @@ pub struct VideoConfig {
     pub keyframe_interval: Option<TimeDelta>,
     /// Whether budgets make up for an encoder that keeps missing them.
     pub budgets: Budgets,
+    /// How the app's H.264 encoder sets its NAL units apart. Received frames are always Annex B.
+    pub nal_framing: NalFraming,
 }
 
 impl Default for VideoConfig {
@@ -55,6 +57,7 @@ impl Default for VideoConfig {
             frame_rate: FrameRate::DEFAULT,
             on_loss: LossHandling::Freeze,
             budgets: Budgets::Corrected,
+            nal_framing: NalFraming::AnnexB,
             slice_size: None,
             keyframe_interval: Some(secs(2)),
         }
@@ -125,6 +128,18 @@ pub enum VideoCodec {
     H264SingleNal,
     /// VP8, RFC 7741.
     Vp8,
+}
+
+/// How the NAL units of an [`EncodedFrame`](crate::EncodedFrame) of H.264 are set apart.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum NalFraming {
+    /// By start codes.
+    AnnexB,
+    /// By a big-endian length of four bytes before each, as Apple's VideoToolbox gives. Such encoders
+    /// keep the parameter sets apart, so put them in front of each keyframe in the same form.
+    #[doc(alias("AVCC", "VideoToolbox"))]
+    LengthPrefixed,
 }
 
 /// The payload type in each direction. SDP lets the two ends number a format differently.

@@ -10,6 +10,7 @@ use std::ops::Range;
 use bytes::Bytes;
 use vtrate_units::DataSize;
 
+pub(crate) use self::h264::length_prefixed::to_annex_b;
 use crate::config::VideoCodec;
 use crate::frame::FrameKind;
 
@@ -137,13 +138,34 @@ pub struct PayloadInfo {
     pub kind: FrameKind,
     /// Where in its frame the payload stands.
     pub position: Position,
+    pub(crate) contents: Contents,
 }
 
 impl PayloadInfo {
     /// A payload at `position` in a frame of `kind`.
     pub fn new(kind: FrameKind, position: Position) -> Self {
-        Self { kind, position }
+        let contents = Contents {
+            has_picture: true,
+            ..Contents::default()
+        };
+        Self {
+            kind,
+            position,
+            contents,
+        }
     }
+}
+
+/// What else a built-in format can tell of a payload.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Contents {
+    /// Whether it holds more than what accompanies a picture, such as parameter sets, SEI or filler.
+    pub(crate) has_picture: bool,
+    pub(crate) has_parameter_sets: bool,
+    /// Its last unit goes on in the next payload.
+    pub(crate) is_unfinished: bool,
+    /// It is of a B-frame, which may be sent after a frame that it is shown before.
+    pub(crate) is_bidirectional: bool,
 }
 
 /// Where in its frame a payload stands.

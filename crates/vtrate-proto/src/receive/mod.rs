@@ -100,6 +100,10 @@ impl Receiver {
             (_, Some(audio)) if may_be(MediaKind::Audio) && audio.takes(number) => {
                 audio.on_packet(packet, &mut self.feedback, cx)
             }
+            (Some(video), _) if may_be(MediaKind::Video) => {
+                video.skip(packet, &mut self.feedback, cx);
+                Err(Refusal::Stray)
+            }
             _ => Err(Refusal::Stray),
         }
     }

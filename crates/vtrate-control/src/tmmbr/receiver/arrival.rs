@@ -7,6 +7,7 @@ use vtrate_units::{DataSize, SeqNo, Timestamp};
 pub struct Arrival {
     pub(super) at: Timestamp,
     pub(super) size: DataSize,
+    pub(super) seq: Option<SeqNo>,
     pub(super) media: Option<MediaArrival>,
 }
 
@@ -20,7 +21,8 @@ pub(super) struct MediaArrival {
 
 impl Arrival {
     /// A packet of a frame. `captured` is its RTP timestamp as a time on the sender's clock, with
-    /// any origin, and `playout` is when the jitter buffer plans to play the frame.
+    /// any origin, and `playout` is when the jitter buffer plans to play the frame. That clock may drift
+    /// or jump.
     pub fn media(
         at: Timestamp,
         size: DataSize,
@@ -33,12 +35,31 @@ impl Arrival {
             captured,
             playout,
         });
-        Self { at, size, media }
+        Self {
+            at,
+            size,
+            seq: Some(seq),
+            media,
+        }
     }
 
-    /// Padding or a retransmission, whose timing says nothing about the queue.
+    /// A packet that takes one of the stream's sequence numbers but is of no frame.
+    pub fn padding(at: Timestamp, size: DataSize, seq: SeqNo) -> Self {
+        let seq = Some(seq);
+        Self {
+            seq,
+            ..Self::other(at, size)
+        }
+    }
+
+    /// A retransmission, or padding that is numbered apart. Its timing says nothing about the queue.
     pub fn other(at: Timestamp, size: DataSize) -> Self {
-        let media = None;
-        Self { at, size, media }
+        let (seq, media) = (None, None);
+        Self {
+            at,
+            size,
+            seq,
+            media,
+        }
     }
 }

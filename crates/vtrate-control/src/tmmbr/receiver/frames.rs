@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 use vtrate_units::{Bitrate, DataSize, SeqNo, TimeDelta, Timestamp, millis, secs};
 
 use super::arrival::{Arrival, MediaArrival};
+use super::clock::SenderClock;
 use super::spacing::{Spacing, Spacings};
 use crate::MinDelay;
 use crate::throughput::Throughput;
@@ -66,6 +67,7 @@ enum Read {
 pub(super) struct Frames {
     frames: VecDeque<Frame>,
     read: Read,
+    pub(super) clock: SenderClock,
     /// The least time from capture to arrival, across the two clocks.
     base: MinDelay,
     /// The mean change of the delay from frame to frame, and how long it is averaged over by now.
@@ -105,13 +107,14 @@ impl Frames {
         }
     }
 
-    fn on_media(&mut self, Arrival { at, size, .. }: Arrival, media: MediaArrival) {
+    fn on_media(&mut self, Arrival { at, size, .. }: Arrival, mut media: MediaArrival) {
         let (seq, previous) = self.latest.unwrap_or((media.seq - 1, at));
         if media.seq <= seq {
             return;
         }
         self.latest = Some((media.seq, at));
         let size = size + std::mem::take(&mut self.between);
+        media.captured = self.clock.on_packet(at, media.captured, size);
         if let Some(frame) = self.frames.back_mut() {
             frame.longest_gap = frame.longest_gap.max(at - previous);
         }

@@ -79,8 +79,8 @@ pub(super) struct Losses {
 }
 
 impl Losses {
-    pub(super) fn on_packet(&mut self, Arrival { at, size, media }: Arrival) {
-        let Some(seq) = media.map(|media| media.seq) else {
+    pub(super) fn on_packet(&mut self, Arrival { at, size, seq, .. }: Arrival) {
+        let Some(seq) = seq else {
             self.unnumbered += size;
             return;
         };

@@ -2,6 +2,7 @@
 
 mod arrival;
 mod ceiling;
+mod clock;
 mod frames;
 mod losses;
 mod queue;
@@ -12,6 +13,7 @@ use vtrate_upswitch::{Headroom, Ladder, Urgency};
 
 pub use self::arrival::Arrival;
 use self::ceiling::{Ceiling, Company};
+pub use self::clock::SenderClock;
 use self::frames::{Frames, Reading};
 use self::losses::Losses;
 use self::queue::{Answer, Queue};
@@ -146,10 +148,16 @@ impl Receiver {
     pub fn on_packet(&mut self, arrival: Arrival) {
         self.frames.on_packet(arrival);
         self.losses.on_packet(arrival);
+        if self.frames.clock.take_found_slow() {
+            // There was no queue, so nothing is known of the link.
+            self.frames.rebase();
+            (self.queue, self.ceiling, self.before_drop) = Default::default();
+        }
     }
 
     /// A new rate to ask for, if there is one. Call it after each packet.
     pub fn poll(&mut self, now: Timestamp, rtt: TimeDelta, side: Drain) -> Option<Request> {
+        self.frames.clock.is_trusted = side == Drain::Sender;
         let reading = self.frames.read(now)?;
         let in_force = self.ladder.as_ref().map(Ladder::request);
         let first = Ladder::new(reading.receive_rate.max(self.limits.min()));

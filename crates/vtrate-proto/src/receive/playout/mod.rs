@@ -69,6 +69,9 @@ pub(super) struct Playout {
     margin: Margin,
     /// The transit that keeps it in step with the other stream.
     pub(super) in_step: Option<TimeDelta>,
+    /// How far the media times that it is given are ahead of the stream's timestamps. The two streams
+    /// compare transits by their timestamps.
+    pub(super) shift: TimeDelta,
 }
 
 impl Playout {
@@ -80,6 +83,7 @@ impl Playout {
             floor: Least::new(FLOOR_PERIOD),
             margin: Margin::new(config.smoothness),
             in_step: None,
+            shift: TimeDelta::ZERO,
         }
     }
 
@@ -112,6 +116,10 @@ impl Playout {
 
     /// The transit that this stream would allow if it were alone.
     pub(super) fn own_transit(&self) -> TimeDelta {
+        self.alone() + self.shift
+    }
+
+    fn alone(&self) -> TimeDelta {
         if self.pace == Pace::AtOnce {
             return self.base() + self.config.least;
         }
@@ -120,8 +128,8 @@ impl Playout {
     }
 
     fn transit(&self) -> TimeDelta {
-        let own = self.own_transit();
-        (self.in_step).map_or(own, |other| self.within_limits(other.max(own)))
+        let own = self.alone();
+        (self.in_step).map_or(own, |other| self.within_limits(own.max(other - self.shift)))
     }
 
     /// When to play a frame.

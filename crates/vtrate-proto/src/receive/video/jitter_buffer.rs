@@ -1,29 +1,39 @@
 //! The jitter buffer of one run of the peer's video.
 
-use vtrate_units::{RtpTime, SeqNo, Timestamp, millis};
+use vtrate_control::tmmbr::Arrival;
+use vtrate_units::{DataSize, RtpTime, SeqNo, TimeDelta, Timestamp, millis};
 
-use super::assembly::{Assembly, Frame};
+use super::assembly::Assembly;
 use super::catch_up::CatchUp;
+use super::frame::Frame;
 use super::gaps::Place;
 use super::media::Media;
 use super::prospect::Prospect;
 use super::references::References;
 use super::release::{Action, Buffer, Chain};
 use super::smear::Smear;
+use super::timeline::{Timeline, Times};
 use crate::context::Context;
 use crate::event::{DropCause, Event};
 use crate::frame::{FrameKind, Integrity, Presentation, VideoFrame};
 use crate::payload::PayloadFormat;
-use crate::receive::playout::{Pace, Playout, PlayoutConfig, video_time};
+use crate::receive::playout::{Pace, Playout, PlayoutConfig};
 use crate::repair_policy::RepairPolicy;
 use crate::rtp::Reliance;
 use crate::rtt::Reordering;
 use crate::stats::ReceivedStats;
 
+/// With no playout margin a receiver could never ask for more. Each step up stakes at least this, which
+/// the picture pays only if the step fails. On `step`, 30 ms regain the link in 4.5 s and 55 ms in 3.2 s.
+const UPSWITCH_MARGIN: TimeDelta = millis(55);
+
 #[derive(Debug)]
 pub(in crate::receive) struct JitterBuffer {
     pub(super) policy: RepairPolicy,
     assembly: Assembly,
+    timeline: Timeline,
+    /// Of the packet that was inserted last.
+    times: Times,
     pub(in crate::receive) playout: Playout,
     catch_up: CatchUp,
     /// Since when all frames handed out so far could have been decoded.
@@ -47,6 +57,8 @@ impl JitterBuffer {
         Self {
             policy,
             assembly: Assembly::default(),
+            timeline: Timeline::default(),
+            times: Times::default(),
             playout: Playout::new(config),
             catch_up: CatchUp::default(),
             ready_since: None,
@@ -69,6 +81,10 @@ impl JitterBuffer {
     ) -> Place {
         let (now, seq, reliance) = (media.at, media.seq, media.tag.reliance);
         let reordering = self.reordering.allowance(&cx.rtt);
+        if let Some(info) = media.info {
+            self.times = self.timeline.place(media, info.contents, cx);
+            self.playout.shift = self.timeline.shift();
+        }
         let missing_before = self.assembly.gaps.count();
         let mut place = self.assembly.gaps.note(now, seq, reordering);
         if place == Place::TooFar {
@@ -84,21 +100,33 @@ impl JitterBuffer {
             self.smear.on_packet(now, media.tag.rtp_time, lost);
         }
         if let Some(mut part) = media
-            .part()
+            .part(self.times.steady)
             .filter(|it| Some(it.rtp_time) != self.cut_short)
         {
             if reliance == Reliance::Confirmed && self.mends(FrameKind::Recovery) {
                 part.info.kind = FrameKind::Recovery;
             }
-            (self.playout).on_packet(now, video_time(part.rtp_time));
+            (self.playout).on_packet(now, part.time);
             self.assembly.insert(now, part);
+        } else if media.tag.marker {
+            self.assembly.on_bare_marker(seq, media.tag.rtp_time);
         }
         self.assembly.complete_around(seq, |frame| {
             let (rtp_time, size) = (frame.rtp_time, frame.size);
-            self.playout.on_complete(now, video_time(rtp_time));
+            self.playout.on_complete(now, frame.time);
             cx.events.push(Event::FrameArrived { rtp_time, size });
         });
         place
+    }
+
+    /// What the packet that was inserted last tells the rate requests.
+    pub(super) fn arrival(&self, media: &Media, size: DataSize) -> Arrival {
+        let (at, seq, playout) = (media.at, media.seq, &self.playout);
+        if media.info.is_none() {
+            return Arrival::padding(at, size, seq);
+        }
+        let planned = playout.time(self.times.steady, at) + playout.short_of(UPSWITCH_MARGIN);
+        Arrival::media(at, size, seq, self.times.decode, planned)
     }
 
     /// Gives up all that is held or awaited.
@@ -112,7 +140,7 @@ impl JitterBuffer {
         while !self.assembly.frames.is_empty() {
             self.drop_head(now, cause, stats, cx);
         }
-        self.assembly = Assembly::default();
+        self.assembly.restart();
         self.due = None;
         self.break_chain(now);
     }
@@ -179,6 +207,11 @@ impl JitterBuffer {
         self.due
     }
 
+    /// Has the frames looked at again at once.
+    pub(super) fn wake(&mut self, now: Timestamp) {
+        self.due = Some(now);
+    }
+
     /// Hands out or gives up the frames whose time has come.
     pub(super) fn play_out(
         &mut self,
@@ -212,7 +245,8 @@ impl JitterBuffer {
             };
             self.chain = Chain::Reaches(frame.rtp_time);
             self.played = Some(frame.last);
-            self.cut_short = (integrity.is_some() && !frame.marker).then_some(frame.rtp_time);
+            let is_cut_short = integrity.is_some() && !self.assembly.is_ended(&frame);
+            self.cut_short = is_cut_short.then_some(frame.rtp_time);
             self.note_timing(now, &frame);
             if self.mends(frame.kind) {
                 self.spoiled = None;
@@ -254,7 +288,7 @@ impl JitterBuffer {
     }
 
     fn note_timing(&mut self, now: Timestamp, frame: &Frame) {
-        let media = video_time(frame.rtp_time);
+        let media = frame.time;
         self.catch_up.on_played(now, media);
         let ready = (self.ready_since).map_or(frame.arrived, |it| it.max(frame.arrived));
         self.ready_since = Some(ready);

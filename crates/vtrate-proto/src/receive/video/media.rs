@@ -3,7 +3,7 @@
 use bytes::Bytes;
 use vtrate_units::{RtpTime, SeqNo, Timestamp};
 
-use super::assembly::Part;
+use super::frame::Part;
 use crate::parity_tag::Tag;
 use crate::payload::{PayloadFormat, PayloadInfo};
 use crate::receive::packet::{Incoming, Refusal};
@@ -39,10 +39,11 @@ impl Media {
     }
 
     /// `None` for padding.
-    pub(super) fn part(&self) -> Option<Part> {
+    pub(super) fn part(&self, time: Timestamp) -> Option<Part> {
         Some(Part {
             seq: self.seq,
             rtp_time: self.tag.rtp_time,
+            time,
             marker: self.tag.marker,
             info: self.info?,
             payload: self.payload.clone(),

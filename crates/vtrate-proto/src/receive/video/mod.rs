@@ -2,6 +2,7 @@
 
 mod assembly;
 mod catch_up;
+mod frame;
 mod gaps;
 mod jitter_buffer;
 mod keyframe_requests;
@@ -12,16 +13,16 @@ mod rate_requests;
 mod rating;
 mod references;
 mod release;
+mod skipped;
 mod smear;
+mod timeline;
 
 use bytes::Buf;
 use vtrate_control::tmmbr::Arrival;
 use vtrate_control::{MediaKind, RateLimits};
 use vtrate_monitor::Monitor;
 use vtrate_rtcp::Packet;
-use vtrate_units::{
-    Bitrate, ClockRate, PayloadType, RtpTime, SeqNo, Ssrc, TimeDelta, Timestamp, millis,
-};
+use vtrate_units::{Bitrate, ClockRate, PayloadType, RtpTime, SeqNo, Ssrc, Timestamp};
 
 use self::gaps::Place;
 use self::jitter_buffer::JitterBuffer;
@@ -30,21 +31,18 @@ use self::media::{Media, inspect};
 use self::parity::ParityReceiver;
 use self::prospect::Prospect;
 use self::rate_requests::RateRequests;
+use self::skipped::Skipped;
 use super::feedback::{Feedback, Urgency};
 use super::packet::{Incoming, Refusal};
-use super::playout::{PlayoutConfig, video_time};
+use super::playout::PlayoutConfig;
 use super::source::{Admission, Source, SsrcLatch};
 use crate::config::{Config, Direction};
 use crate::context::Context;
 use crate::event::{DropCause, Event};
-use crate::payload::PayloadFormat;
+use crate::payload::{PayloadFormat, PayloadInfo};
 use crate::rate_meter::RateMeter;
 use crate::repair_policy::RepairPolicy;
 use crate::stats::ReceivedStats;
-
-/// With no playout margin a receiver could never ask for more. Each step up stakes at least this, which
-/// the picture pays only if the step fails. On `step`, 30 ms regain the link in 4.5 s and 55 ms in 3.2 s.
-const UPSWITCH_MARGIN: TimeDelta = millis(55);
 
 pub(crate) struct VideoReceiver {
     direction: Direction,
@@ -52,6 +50,7 @@ pub(crate) struct VideoReceiver {
     pub(crate) rtx_payload_type: Option<PayloadType>,
     pub(super) latch: SsrcLatch,
     rtx_ssrc: Option<Ssrc>,
+    skipped: Skipped,
     pub(crate) parity: ParityReceiver,
     pub(super) buffer: JitterBuffer,
     pub(crate) rate_requests: RateRequests,
@@ -69,6 +68,7 @@ impl VideoReceiver {
             rtx_payload_type: config.video.rtx.map(|types| types.receive),
             latch: SsrcLatch::default(),
             rtx_ssrc: None,
+            skipped: Skipped::default(),
             parity: ParityReceiver::new(config.parity_payload_type()),
             buffer: JitterBuffer::new(PlayoutConfig::video(config), RepairPolicy::new(config)),
             rate_requests: RateRequests::new(own, config.receive_limits, config.limits),
@@ -192,7 +192,10 @@ impl VideoReceiver {
         cx: &mut Context,
     ) -> Result<(), Refusal> {
         let Incoming { at, header, .. } = packet;
-        let info = inspect(&packet.payload, format)?;
+        let Ok(info) = inspect(&packet.payload, format) else {
+            self.skip(packet, feedback, cx);
+            return Err(Refusal::Malformed);
+        };
         let seq = match self.latch.admit(at, &header, ClockRate::VIDEO) {
             Admission::Known(seq) => seq,
             Admission::Stray => return Err(Refusal::Stray),
@@ -204,12 +207,45 @@ impl VideoReceiver {
                 seq
             }
         };
-        let source = self.latch.source.as_mut().ok_or(Refusal::Stray)?;
+        while let Some((seq, skipped)) = self.skipped.pop_before(seq) {
+            self.take(skipped, seq, None, feedback, cx);
+        }
+        self.take(packet, seq, info, feedback, cx);
+        Ok(())
+    }
+
+    /// Lets a packet that means nothing here take its number, if it is the source's own.
+    pub(super) fn skip(&mut self, mut packet: Incoming, feedback: &mut Feedback, cx: &mut Context) {
+        let at = packet.at;
+        packet.header.marker &= packet.header.payload_type == self.payload_type;
+        let source = self
+            .latch
+            .source
+            .as_ref()
+            .filter(|_| self.direction.receives());
+        if let Some((seq, packet)) = source.and_then(|it| self.skipped.add(packet, it)) {
+            self.take(packet, seq, None, feedback, cx);
+            self.buffer.wake(at);
+        }
+    }
+
+    /// Takes a packet of the source. Without `info` it is padding.
+    fn take(
+        &mut self,
+        packet: Incoming,
+        seq: SeqNo,
+        info: Option<PayloadInfo>,
+        feedback: &mut Feedback,
+        cx: &mut Context,
+    ) {
+        let Incoming { at, header, .. } = packet;
+        let Some(source) = self.latch.source.as_mut() else {
+            return;
+        };
         let rtp_time = source.time(at, header.timestamp);
         if !source.note(at, seq, rtp_time) {
             self.stats.duplicates += 1;
-            self.acknowledge(&packet, Place::Unwanted, feedback, cx);
-            return Ok(());
+            return self.acknowledge(&packet, Place::Unwanted, feedback, cx);
         }
         let media = Media::of(&packet, seq, rtp_time, info);
         let headers = rating::headers(&media);
@@ -234,9 +270,7 @@ impl VideoReceiver {
         } else {
             self.monitor.push(headers);
         }
-        let original = (info.is_some() && !resent).then_some((seq, rtp_time));
-        self.measure(&packet, original, feedback, cx);
-        Ok(())
+        self.measure(&packet, (!resent).then_some(&media), feedback, cx);
     }
 
     /// RFC 4588. A packet too short for the original number is padding.
@@ -262,7 +296,7 @@ impl VideoReceiver {
         if header.ssrc == source.ssrc {
             return Err(Refusal::Stray);
         }
-        let info = seq.map(|_| inspect(&packet.payload, format)).transpose()?;
+        let info = seq.map(|_| inspect(&packet.payload, format).unwrap_or_default());
         if let Some(earlier) = (self.rtx_ssrc.replace(header.ssrc)).filter(|it| *it != header.ssrc)
         {
             feedback.forget_stream(earlier);
@@ -285,6 +319,7 @@ impl VideoReceiver {
     fn forget(&mut self, now: Timestamp, ssrc: Ssrc, feedback: &mut Feedback, cx: &mut Context) {
         (self.buffer).clear(now, DropCause::Incomplete, &mut self.stats, cx);
         self.parity.forget(feedback);
+        self.skipped = Skipped::default();
         for stream in self.rtx_ssrc.take().into_iter().chain([ssrc]) {
             feedback.forget_stream(stream);
         }
@@ -342,20 +377,13 @@ impl VideoReceiver {
     fn measure(
         &mut self,
         packet: &Incoming,
-        original: Option<(SeqNo, RtpTime)>,
+        original: Option<&Media>,
         feedback: &Feedback,
         cx: &Context,
     ) {
         let Incoming { at, size, .. } = *packet;
-        let arrival = || match original {
-            Some((seq, rtp_time)) => {
-                let captured = video_time(rtp_time);
-                let playout = &self.buffer.playout;
-                let planned = playout.time(captured, at) + playout.short_of(UPSWITCH_MARGIN);
-                Arrival::media(at, size, seq, captured, planned)
-            }
-            None => Arrival::other(at, size),
-        };
+        let arrival =
+            || original.map_or(Arrival::other(at, size), |it| self.buffer.arrival(it, size));
         self.rate_requests.on_packet(arrival, feedback, cx);
         self.request_rate(at, feedback, cx);
     }

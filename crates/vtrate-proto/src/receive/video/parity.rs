@@ -77,7 +77,7 @@ impl ParityReceiver {
             .is_some_and(|(it, _)| it.is_covered(seq))
     }
 
-    /// The next rebuilt packet that `format` can read.
+    /// The next rebuilt packet. One that `format` cannot read is padding.
     pub(super) fn poll(
         &mut self,
         now: Timestamp,
@@ -85,14 +85,12 @@ impl ParityReceiver {
         format: &dyn PayloadFormat,
     ) -> Option<Media> {
         let (decoder, _) = self.decoder.as_mut()?;
-        std::iter::from_fn(|| decoder.poll()).find_map(|rebuilt| {
-            Some(Media {
-                at: now,
-                seq: rebuilt.seq,
-                tag: Tag::from_wire(rebuilt.tag, source.latest_time()),
-                info: inspect(&rebuilt.payload, format).ok()?,
-                payload: rebuilt.payload,
-            })
+        decoder.poll().map(|rebuilt| Media {
+            at: now,
+            seq: rebuilt.seq,
+            tag: Tag::from_wire(rebuilt.tag, source.latest_time()),
+            info: inspect(&rebuilt.payload, format).unwrap_or_default(),
+            payload: rebuilt.payload,
         })
     }
 

@@ -2,15 +2,16 @@
 
 use vtrate_units::{ClockRate, RtpTime, SeqNo, Share, TimeDelta, Timestamp, millis};
 
-use super::assembly::{Assembly, Frame, Progress};
+use super::assembly::Assembly;
 use super::catch_up::CatchUp;
+use super::frame::{Frame, Progress};
 use super::prospect::Prospect;
 use super::smear::{Damage, Smear, Verdict};
 use crate::bounds::MAX_REPAIR_AGE;
 use crate::context::Context;
 use crate::event::DropCause;
 use crate::frame::{FrameKind, Integrity, Presentation};
-use crate::receive::playout::{Playout, video_time};
+use crate::receive::playout::Playout;
 use crate::repair_policy::RepairPolicy;
 
 /// After this many attempts, 20% loss leaves one packet in two million missing.
@@ -19,6 +20,9 @@ const REPAIR_ROUNDS: f64 = 9.0;
 const LEAST_PATIENCE: TimeDelta = millis(600);
 /// A hole of more video and more packets than this is an outage: too much to conceal.
 const OUTAGE: (TimeDelta, usize) = (millis(400), 8);
+/// A marker that cannot be trusted is believed once nothing has followed it for this long: longer than
+/// a frame of a slow camera takes to be sent.
+const QUIET: TimeDelta = millis(200);
 
 /// Whether the decoder has what the next delta frame refers to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -55,7 +59,7 @@ impl Buffer<'_> {
     /// `None` while only another packet can change anything. A gone link leaves the picture as it is.
     pub(super) fn next_step(&self) -> Option<(Timestamp, Action)> {
         let head = self.assembly.frames.front()?;
-        let next = self.assembly.frames.get(1);
+        let next = self.assembly.second();
         let follows_on = self.assembly.head_follows_on();
         match head.progress {
             _ if self.assembly.is_overfull() => {
@@ -70,6 +74,13 @@ impl Buffer<'_> {
                 Chain::Reaches(_) => (self.due(head), Action::Play),
                 Chain::Broken => (head.began, Action::Drop(DropCause::MissingReference)),
             }),
+            Progress::Partial
+                if self.assembly.head_awaits_only_the_next()
+                    && (head.kind != FrameKind::Delta
+                        || (follows_on && self.chain != Chain::Broken)) =>
+            {
+                Some((self.due(head).max(head.arrived + QUIET), Action::Play))
+            }
             Progress::Complete | Progress::Partial => {
                 let mut later = self.assembly.frames.iter().skip(1);
                 let keyframe = later
@@ -85,12 +96,12 @@ impl Buffer<'_> {
     }
 
     fn due(&self, frame: &Frame) -> Timestamp {
-        (self.catch_up).time(video_time(frame.rtp_time), frame.arrived, self.playout)
+        (self.catch_up).time(frame.time, frame.arrived, self.playout)
     }
 
     fn patience_ends(&self, head: &Frame, next: Option<&Frame>) -> Option<Timestamp> {
         let next_began = next.map(|next| next.began);
-        let ended = if head.marker {
+        let ended = if self.assembly.is_ended(head) {
             Some(head.arrived)
         } else {
             next_began

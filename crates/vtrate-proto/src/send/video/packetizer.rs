@@ -7,10 +7,10 @@ use vtrate_units::{DataSize, Share, bytes};
 
 use super::queue::{FrameTag, VideoPacket};
 use crate::bounds::{MAX_FRAME, MAX_FRAME_PACKETS};
-use crate::config::{Config, Repair, VideoCodec};
+use crate::config::{Config, NalFraming, Repair, VideoCodec};
 use crate::context::Context;
 use crate::event::SendError;
-use crate::payload::{Packing, Payload, PayloadFormat, Slices};
+use crate::payload::{Packing, Payload, PayloadFormat, Slices, to_annex_b};
 use crate::repair_policy::RepairPolicy;
 use crate::rtp;
 use crate::send::transport::{Transport, header_cost};
@@ -25,6 +25,7 @@ const LEAST_FRAME: DataSize = bytes(16);
 const TRIAL_EVERY: u32 = 4;
 
 pub(super) struct Packetizer {
+    framing: NalFraming,
     slice_size: Option<DataSize>,
     /// Whether the encoder was told to keep its slices within a packet.
     asks_for_slices: bool,
@@ -42,6 +43,10 @@ pub(super) struct Packetizer {
 impl Packetizer {
     pub(super) fn new(config: &Config) -> Self {
         Self {
+            framing: match config.video.codec {
+                VideoCodec::H264 | VideoCodec::H264SingleNal => config.video.nal_framing,
+                VideoCodec::Vp8 => NalFraming::AnnexB,
+            },
             slice_size: config.video.slice_size,
             asks_for_slices: config.video.slice_size.is_some()
                 || config.video.codec == VideoCodec::H264SingleNal,
@@ -138,6 +143,10 @@ impl Packetizer {
             }
         }
         self.payloads.clear();
+        let data = match self.framing {
+            NalFraming::AnnexB => data,
+            NalFraming::LengthPrefixed => &to_annex_b(data)?,
+        };
         format.packetize(data, packing, &mut self.payloads)?;
         self.payloads.retain(|payload| !payload.size().is_zero());
         if self.payloads.len() > MAX_FRAME_PACKETS {

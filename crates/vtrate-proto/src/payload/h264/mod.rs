@@ -1,19 +1,17 @@
 //! H.264 over RTP, RFC 6184. `rtc-rtp`'s version is not used because it joins the fragments
 //! around a lost one into a corrupt NAL unit.
 
+pub(super) mod length_prefixed;
+mod packet;
+
 use std::ops::Range;
 
 use bytes::Bytes;
 
-use super::{
-    Packing, Payload, PayloadError, PayloadFormat, PayloadInfo, Position, Slices, even_parts,
-};
-use crate::frame::FrameKind;
+use self::packet::Packet;
+use super::{Packing, Payload, PayloadError, PayloadFormat, PayloadInfo, Slices, even_parts};
 
-const SLICE: u8 = 1;
-const IDR_SLICE: u8 = 5;
-const SPS: u8 = 7;
-const DELIMITER: u8 = 9;
+const SLICES: std::ops::RangeInclusive<u8> = 1..=5;
 const STAP_A: u8 = 24;
 const FU_A: u8 = 28;
 
@@ -68,34 +66,13 @@ impl PayloadFormat for H264 {
     }
 
     fn inspect(&self, payload: &[u8]) -> Result<PayloadInfo, PayloadError> {
-        let (mut kind, mut position) = (FrameKind::Delta, None);
-        let mut note = |header: u8, start: Option<&[u8]>| {
-            // Some senders give the parameter sets a timestamp of their own. As a keyframe they
-            // still reach a decoder that waits for one.
-            if matches!(header & TYPE_BITS, IDR_SLICE | SPS) {
-                kind = FrameKind::Key;
-            }
-            position = position.or(start.map_or(Some(Position::Later), |body| place(header, body)));
-        };
-        match Packet::parse(payload)? {
-            Packet::Single(unit) => note(unit[0], Some(&unit[1..])),
-            Packet::Aggregate(units) => units.for_each(|unit| note(unit[0], Some(&unit[1..]))),
-            Packet::Fragment {
-                header,
-                flags,
-                part,
-            } => note(header, (flags & FU_START != 0).then_some(part)),
-        }
-        Ok(PayloadInfo::new(
-            kind,
-            position.unwrap_or(Position::Unknown),
-        ))
+        Packet::parse(payload).map(Packet::info)
     }
 
     fn depacketize(&mut self, payloads: &[Option<Bytes>]) -> Bytes {
         let size = payloads.iter().flatten().map(|payload| payload.len() + 16);
         let mut frame = Vec::with_capacity(size.sum());
-        // The length of the whole units in `frame`, and the header of the unfinished one behind them.
+        // The length of the whole units in `frame`, and the type of the unfinished one behind them.
         let (mut whole, mut unfinished) = (0, None);
         let begin = |frame: &mut Vec<u8>, unit: &[u8]| {
             frame.extend_from_slice(&START_CODE);
@@ -105,12 +82,14 @@ impl PayloadFormat for H264 {
             let packet = payload
                 .as_deref()
                 .and_then(|bytes| Packet::parse(bytes).ok());
-            let continues = matches!(packet, Some(Packet::Fragment { header, flags, .. })
-                if flags & FU_START == 0 && unfinished == Some(header & TYPE_BITS));
-            if !continues {
+            // Fragments have the type 0 if their unit was cut up with its start code on.
+            let continued = unfinished.take().filter(|kind| {
+                matches!(packet, Some(Packet::Fragment { header, flags, .. })
+                    if flags & FU_START == 0 && [*kind, 0].contains(&(header & TYPE_BITS)))
+            });
+            if continued.is_none() {
                 frame.truncate(whole);
             }
-            unfinished = None;
             match packet {
                 Some(Packet::Single(unit)) => begin(&mut frame, unit),
                 Some(Packet::Aggregate(units)) => units.for_each(|unit| begin(&mut frame, unit)),
@@ -118,12 +97,13 @@ impl PayloadFormat for H264 {
                     header,
                     flags,
                     part,
-                }) if continues || flags & FU_START != 0 => {
-                    if !continues {
+                }) if continued.is_some() || flags & FU_START != 0 => {
+                    if continued.is_none() {
                         begin(&mut frame, &[header]);
                     }
                     frame.extend_from_slice(part);
-                    unfinished = (flags & FU_END == 0).then_some(header & TYPE_BITS);
+                    let kind = continued.unwrap_or(header & TYPE_BITS);
+                    unfinished = (flags & FU_END == 0).then_some(kind);
                 }
                 Some(Packet::Fragment { .. }) | None => {}
             }
@@ -138,6 +118,11 @@ impl PayloadFormat for H264 {
 
 /// Splits an Annex B access unit at its start codes.
 fn nal_units(frame: &[u8]) -> Result<Vec<&[u8]>, PayloadError> {
+    if length_prefixed::is_likely(frame) {
+        return Err(PayloadError::new(
+            "this H.264 has length prefixes (AVCC), not the start codes of Annex B: set `nal_framing` to `LengthPrefixed`",
+        ));
+    }
     if !vtrate_annexb::begins_with_start_code(frame) {
         return Err(PayloadError::new(
             "H.264 must be in Annex B form, with a start code first",
@@ -157,7 +142,7 @@ fn is_plain(header: u8) -> bool {
 }
 
 fn is_slice(header: u8) -> bool {
-    matches!(header & TYPE_BITS, SLICE..=IDR_SLICE)
+    SLICES.contains(&(header & TYPE_BITS))
 }
 
 /// How many of the first `units` fit in one STAP-A of `limit` bytes.
@@ -192,70 +177,5 @@ fn fragment(unit: Bytes, limit: usize, range: Range<usize>, out: &mut Vec<Payloa
         let end = if part.end == body.len() { FU_END } else { 0 };
         let headers = [header & !TYPE_BITS | FU_A, start | end | header & TYPE_BITS];
         out.push(Payload::new(&headers, body.slice(part), range.clone()));
-    }
-}
-
-/// Where the unit that starts with `header` and `body` stands in its frame, if it settles that.
-fn place(header: u8, body: &[u8]) -> Option<Position> {
-    // A slice opens with the number of its first macroblock, and zero is coded as a single 1 bit.
-    let top_of_picture = body.first().map(|byte| byte & 0x80 != 0);
-    match (header & TYPE_BITS, top_of_picture) {
-        (DELIMITER | SPS, _) | (SLICE, Some(true)) => Some(Position::First),
-        (SLICE | IDR_SLICE, Some(false)) => Some(Position::Later),
-        (IDR_SLICE, _) => Some(Position::Unknown),
-        _ => None,
-    }
-}
-
-/// A well-formed payload. Its units are never empty.
-enum Packet<'a> {
-    Single(&'a [u8]),
-    Aggregate(Aggregated<'a>),
-    Fragment {
-        header: u8,
-        flags: u8,
-        part: &'a [u8],
-    },
-}
-
-impl<'a> Packet<'a> {
-    fn parse(payload: &'a [u8]) -> Result<Self, PayloadError> {
-        match *payload {
-            [header, ..] if is_plain(header) => Ok(Self::Single(payload)),
-            [header, ref list @ ..] if header & TYPE_BITS == STAP_A => {
-                let mut units = Aggregated(list);
-                if units.by_ref().count() == 0 || !units.0.is_empty() {
-                    return Err(PayloadError::new("the units of a STAP-A do not fill it"));
-                }
-                Ok(Self::Aggregate(Aggregated(list)))
-            }
-            [indicator, flags, ref part @ ..]
-                if indicator & TYPE_BITS == FU_A && is_plain(flags) =>
-            {
-                let header = indicator & !TYPE_BITS | flags & TYPE_BITS;
-                Ok(Self::Fragment {
-                    header,
-                    flags,
-                    part,
-                })
-            }
-            _ => Err(PayloadError::new("not H.264 in packetization mode 0 or 1")),
-        }
-    }
-}
-
-/// The units of a STAP-A, up to the first malformed one.
-struct Aggregated<'a>(&'a [u8]);
-
-impl<'a> Iterator for Aggregated<'a> {
-    type Item = &'a [u8];
-
-    fn next(&mut self) -> Option<&'a [u8]> {
-        let (length, rest) = self.0.split_first_chunk()?;
-        let (unit, rest) = rest.split_at_checked(u16::from_be_bytes(*length).into())?;
-        is_plain(*unit.first()?).then(|| {
-            self.0 = rest;
-            unit
-        })
     }
 }

@@ -1,0 +1,189 @@
+//! Reads a received payload. All leniency about its bytes is here.
+
+use vtrate_annexb::{begins_with_start_code, nal_units};
+
+use super::{FU_A, FU_START, STAP_A, TYPE_BITS, is_plain, is_slice};
+use crate::frame::FrameKind;
+use crate::payload::{Contents, PayloadError, PayloadInfo, Position};
+
+const SLICE: u8 = 1;
+const IDR_SLICE: u8 = 5;
+const SPS: u8 = 7;
+const PPS: u8 = 8;
+const DELIMITER: u8 = 9;
+/// An SPS has its profile, constraints and level, and then more.
+const LEAST_SPS: usize = 4;
+/// `slice_type` modulo 5, table 7-6 of H.264.
+const B_SLICE: u64 = 1;
+
+/// A payload with something for a decoder. Its units are never empty.
+pub(super) enum Packet<'a> {
+    Single(&'a [u8]),
+    Aggregate(Aggregated<'a>),
+    Fragment {
+        header: u8,
+        flags: u8,
+        part: &'a [u8],
+    },
+}
+
+impl<'a> Packet<'a> {
+    pub(super) fn parse(payload: &'a [u8]) -> Result<Self, PayloadError> {
+        let payload = past_start_codes(payload);
+        match *payload {
+            [header, ..] if is_plain(header) => return Ok(Self::Single(payload)),
+            [header, ref list @ ..]
+                if header & TYPE_BITS == STAP_A && Aggregated(list).next().is_some() =>
+            {
+                return Ok(Self::Aggregate(Aggregated(list)));
+            }
+            [indicator, flags, ref part @ ..] if indicator & TYPE_BITS == FU_A => {
+                let mut header = indicator & !TYPE_BITS | flags & TYPE_BITS;
+                let (mut part, is_first) = (part, flags & FU_START != 0);
+                if is_first && let Some((inner, rest)) = unit_within(header, part) {
+                    (header, part) = (inner, rest);
+                }
+                if is_plain(header) || (header & TYPE_BITS == 0 && !is_first) {
+                    return Ok(Self::Fragment {
+                        header,
+                        flags,
+                        part,
+                    });
+                }
+            }
+            _ => {}
+        }
+        Err(PayloadError::new("not H.264 in packetization mode 0 or 1"))
+    }
+
+    pub(super) fn info(self) -> PayloadInfo {
+        let mut seen = Seen::default();
+        match self {
+            Self::Single(unit) => seen.start(unit[0], &unit[1..]),
+            Self::Aggregate(units) => units.for_each(|unit| seen.start(unit[0], &unit[1..])),
+            Self::Fragment {
+                header,
+                flags,
+                part,
+            } => {
+                seen.contents.is_unfinished = flags & super::FU_END == 0;
+                if flags & FU_START != 0 {
+                    seen.start(header, part);
+                } else {
+                    seen.position = Some(Position::Later);
+                    seen.part_of(header);
+                    seen.look_inside(header, part);
+                }
+            }
+        }
+        PayloadInfo {
+            kind: if seen.is_key {
+                FrameKind::Key
+            } else {
+                FrameKind::Delta
+            },
+            position: seen.position.unwrap_or(Position::Unknown),
+            contents: seen.contents,
+        }
+    }
+}
+
+/// What the units of a payload have shown so far.
+#[derive(Default)]
+struct Seen {
+    is_key: bool,
+    position: Option<Position>,
+    contents: Contents,
+}
+
+impl Seen {
+    fn start(&mut self, header: u8, body: &[u8]) {
+        self.unit(header, body);
+        self.look_inside(header, body);
+    }
+
+    /// Some cameras send parameter sets and slices as one unit, with start codes between them.
+    fn look_inside(&mut self, header: u8, body: &[u8]) {
+        if !is_slice(header) {
+            nal_units(body).for_each(|unit| self.unit(unit[0], &unit[1..]));
+        }
+    }
+
+    fn unit(&mut self, header: u8, body: &[u8]) {
+        self.part_of(header);
+        self.position = self.position.or(place(header, body));
+        match header & TYPE_BITS {
+            SLICE => self.contents.is_bidirectional |= slice_type(body) == Some(B_SLICE),
+            // Whatever this is, no picture can be expected to follow it.
+            SPS if body.len() < LEAST_SPS => self.contents.has_picture = true,
+            _ => {}
+        }
+    }
+
+    fn part_of(&mut self, header: u8) {
+        // A camera with gradual refresh has no IDR picture, and is joined at its parameter sets.
+        self.is_key |= matches!(header & TYPE_BITS, IDR_SLICE | SPS);
+        self.contents.has_parameter_sets |= matches!(header & TYPE_BITS, SPS | PPS);
+        self.contents.has_picture |= is_slice(header);
+    }
+}
+
+/// Where the unit that starts with `header` and `body` stands in its frame, if it settles that.
+fn place(header: u8, body: &[u8]) -> Option<Position> {
+    // A slice opens with the number of its first macroblock, and zero is coded as a single 1 bit.
+    let top_of_picture = body.first().map(|byte| byte & 0x80 != 0);
+    match (header & TYPE_BITS, top_of_picture) {
+        (DELIMITER | SPS, _) | (SLICE, Some(true)) => Some(Position::First),
+        (SLICE | IDR_SLICE, Some(false)) => Some(Position::Later),
+        (IDR_SLICE, _) => Some(Position::Unknown),
+        _ => None,
+    }
+}
+
+/// The second Exp-Golomb number of a slice, modulo 5.
+fn slice_type(body: &[u8]) -> Option<u64> {
+    let bits = (body.iter().take(8).zip((0..8).rev())).fold(0, |bits, (byte, place)| {
+        bits | u64::from(*byte) << (8 * place)
+    });
+    let length = |bits: u64| 2 * bits.leading_zeros() + 1;
+    let bits = bits.checked_shl(length(bits))?;
+    Some(((bits >> 64_u32.checked_sub(length(bits))?) - 1) % 5)
+}
+
+/// `bytes` without the start codes that a sender has left in front.
+fn past_start_codes(mut bytes: &[u8]) -> &[u8] {
+    while bytes.first() == Some(&0) && begins_with_start_code(bytes) {
+        let zeros = bytes.iter().take_while(|byte| **byte == 0).count();
+        bytes = &bytes[zeros + 1..];
+    }
+    bytes
+}
+
+/// The header and the body of a unit that was cut up with its start code on. The sender has then
+/// taken the first zero for the header.
+fn unit_within(header: u8, part: &[u8]) -> Option<(u8, &[u8])> {
+    let unit = match part {
+        [0, 1, unit @ ..] if header & TYPE_BITS == 0 => unit,
+        _ => Some(past_start_codes(part)).filter(|unit| unit.len() < part.len())?,
+    };
+    unit.split_first().map(|(header, body)| (*header, body))
+}
+
+/// The units of a STAP-A that a decoder knows. Padding, and a last unit that is cut short, are left out.
+pub(super) struct Aggregated<'a>(&'a [u8]);
+
+impl<'a> Iterator for Aggregated<'a> {
+    type Item = &'a [u8];
+
+    fn next(&mut self) -> Option<&'a [u8]> {
+        loop {
+            let (length, rest) = self.0.split_first_chunk()?;
+            let (unit, rest) = rest.split_at_checked(u16::from_be_bytes(*length).into())?;
+            self.0 = rest;
+            let unit = past_start_codes(unit);
+            if unit.first().is_some_and(|header| is_plain(*header)) {
+                return Some(unit);
+            }
+        }
+    }
+}
