@@ -2,18 +2,17 @@
 
 use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
-use std::fmt::Write;
 
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use vtrate::Event;
 use vtrate::control::Reason;
 use vtrate_units::{Bitrate, TimeDelta, Timestamp, kbps, millis};
 
-use crate::terminal;
+use crate::terminal::{self, Panel, Row};
 
 pub(crate) const SAMPLE_INTERVAL: TimeDelta = millis(500);
 const SAMPLES_PER_LINE: u64 = 2;
-/// With its label, a chart fits a terminal of 80 columns. It shows the last 30 seconds.
+/// With its label, a chart fits a terminal of 80 columns. It shows the last 30 seconds; a narrower
+/// terminal shows the newest of them.
 const COLUMNS: usize = 60;
 
 /// One measured value. Values of one kind share a scale.
@@ -46,7 +45,7 @@ impl Reading {
 }
 
 pub(crate) struct Display {
-    bar: ProgressBar,
+    panel: Option<Panel>,
     samples: Cell<u64>,
     columns: RefCell<VecDeque<Vec<Reading>>>,
 }
@@ -54,10 +53,8 @@ pub(crate) struct Display {
 impl Display {
     pub(crate) fn new(title: impl std::fmt::Display) -> Self {
         terminal::note(title);
-        let style = ProgressStyle::with_template("{msg}").expect("the template is well formed");
-        let bar = ProgressBar::no_length().with_style(style);
         Self {
-            bar: bar.with_finish(ProgressFinish::AndLeave),
+            panel: Panel::open(),
             samples: Cell::new(0),
             columns: RefCell::default(),
         }
@@ -76,14 +73,14 @@ impl Display {
     }
 
     pub(crate) fn note(&self, now: Timestamp, text: impl std::fmt::Display) {
-        (self.bar).suspend(|| terminal::note(format_args!("{}  {text}", clock(now))));
+        terminal::note(format_args!("{}  {text}", clock(now)));
     }
 
     /// Call every [`SAMPLE_INTERVAL`], with the same labels.
     pub(crate) fn sample(&self, now: Timestamp, rows: &[(&str, Reading)], reason: Option<Reason>) {
         let state = reason.map_or("receiving".into(), |reason| reason.to_string());
         self.samples.update(|count| count + 1);
-        if self.bar.is_hidden() {
+        let Some(panel) = &self.panel else {
             if self.samples.get().is_multiple_of(SAMPLES_PER_LINE) {
                 let cells = rows
                     .iter()
@@ -95,23 +92,22 @@ impl Display {
                 ));
             }
             return;
-        }
+        };
         let mut columns = self.columns.borrow_mut();
         if columns.len() == COLUMNS {
             columns.pop_front();
         }
         columns.push_back(rows.iter().map(|(_, reading)| *reading).collect());
-        let mut text = String::new();
-        for (row, (label, reading)) in rows.iter().enumerate() {
-            let _ = writeln!(
-                text,
-                "{label:>9} {:>7} {}",
-                reading.text(),
-                chart(&columns, row, reading)
-            );
-        }
-        self.bar
-            .set_message(format!("{text}{:>9} {state}", clock(now)));
+        let figures = rows
+            .iter()
+            .enumerate()
+            .map(|(row, (label, reading))| Row::Figure {
+                label: label.to_string(),
+                value: reading.text(),
+                chart: chart(&columns, row, reading),
+            });
+        let clock = clock(now);
+        panel.show(figures.chain([Row::Status { clock, state }]).collect());
     }
 }
 

@@ -251,3 +251,79 @@ fn tshark_finds_nothing_malformed_and_reads_the_tmmbr_rates_of_the_log() {
     assert_eq!(on_the_wire, logged);
     assert_within!(*logged.iter().min().unwrap(), 150_000..=330_000);
 }
+
+/// A tmux server of the test's own, with one window.
+struct Tmux(tempfile::TempDir);
+
+impl Tmux {
+    fn run(&self, line: &str, last: &[&str]) -> String {
+        let mut command = Command::new("tmux");
+        command.args("-u -f /dev/null -S socket".split(' '));
+        command
+            .args(line.split(' '))
+            .args(last)
+            .current_dir(&self.0);
+        String::from_utf8(command.output().expect("tmux is installed").stdout).unwrap()
+    }
+
+    /// The screen and the `history` above it, once the live view has been drawn three more times.
+    fn later(&self, history: usize) -> String {
+        let (mut screens, mut drawings) = (0..1200, Vec::new());
+        loop {
+            let screen = self.run(&format!("capture-pane -p -S -{history}"), &[]);
+            assert!(screens.next().is_some(), "{screen}");
+            let is_whole = screen.lines().rev().filter(|it| !it.is_empty()).nth(1);
+            if is_whole.is_some_and(|it| it.contains("/100")) && !drawings.contains(&screen) {
+                drawings.push(screen);
+            }
+            if drawings.len() > 3 {
+                return drawings.remove(3);
+            }
+            std::thread::sleep(std::time::Duration::from_millis(50));
+        }
+    }
+}
+
+impl Drop for Tmux {
+    fn drop(&mut self) {
+        self.run("kill-server", &[]);
+    }
+}
+
+#[test]
+#[ignore = "needs tmux"]
+fn the_live_view_keeps_its_five_lines_in_narrow_terminals_and_through_resizes() {
+    let check = |screen: String| {
+        let lines: Vec<_> = screen.trim_end().lines().collect();
+        let figures = lines[lines.len() - 5..][..4].iter();
+        for (line, label) in figures.zip(["link", "sent", "queue", "quality"]) {
+            assert!(line.trim_start().starts_with(label), "{screen}");
+        }
+        let above = lines[..lines.len() - 5].concat();
+        assert!(
+            !above.contains("/100") && !above.contains(['▁', '█']),
+            "{screen}"
+        );
+    };
+    let tmux = [20, 40, 60, 80].map(|width| {
+        let tmux = Tmux(tempdir().unwrap());
+        let demo = [
+            env!("CARGO_BIN_EXE_vtrate"),
+            "demo",
+            "--rate",
+            "200k",
+            "--duration",
+            "90s",
+        ];
+        tmux.run(&format!("new-session -d -x {width} -y 24"), &demo);
+        check(tmux.later(1000));
+        (width == 80).then_some(tmux)
+    });
+    let [.., Some(tmux)] = tmux else {
+        unreachable!()
+    };
+    for width in [18, 60, 20, 80] {
+        tmux.run(&format!("resize-window -x {width}"), &[]);
+        check(tmux.later(0));
+    }
+}

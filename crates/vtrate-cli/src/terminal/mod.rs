@@ -1,9 +1,13 @@
 //! Text for people: results on stdout, progress and notes on stderr.
 
+mod panel;
+
 use std::fmt::Display;
 use std::io::{self, Write};
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+pub(crate) use self::panel::{Panel, Row};
 
 /// Replaces control characters, so that a name from a file cannot move the cursor or add a line.
 pub(crate) fn plain(text: impl Display) -> String {
@@ -12,18 +16,18 @@ pub(crate) fn plain(text: impl Display) -> String {
 
 /// Writes one line to stderr. A closed stderr is no reason to stop.
 pub(crate) fn note(line: impl Display) {
-    let _ = writeln!(io::stderr(), "{}", plain(line));
+    let line = plain(line);
+    let _ = panel::above(|| writeln!(io::stderr(), "{line}"));
 }
 
 /// Writes a result of one or more lines to stdout, or to stderr while stdout carries data.
 pub(crate) fn print(text: impl Display) -> anyhow::Result<()> {
     let lines: Vec<_> = text.to_string().lines().map(plain).collect();
     let text = lines.join("\n");
-    let written = if crate::output::stdout_is_taken() {
-        writeln!(io::stderr(), "{text}")
-    } else {
-        writeln!(io::stdout(), "{text}")
-    };
+    let written = panel::above(|| match crate::output::stdout_is_taken() {
+        true => writeln!(io::stderr(), "{text}"),
+        false => writeln!(io::stdout(), "{text}"),
+    });
     Ok(unless_reader_left(written)?)
 }
 
