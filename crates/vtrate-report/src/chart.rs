@@ -87,6 +87,14 @@ pub(super) struct Lane {
     pub(super) spans: Vec<(Range<f64>, String)>,
 }
 
+/// Stretches of the horizontal axis that are tinted behind the series.
+#[derive(Clone, Debug)]
+pub(super) struct Shade {
+    pub(super) name: String,
+    pub(super) color: Color,
+    pub(super) spans: Vec<Range<f64>>,
+}
+
 /// Series over one pair of axes, lanes of states, or both. Long series are thinned to the pixel.
 #[derive(Clone, Debug)]
 pub struct Chart {
@@ -97,6 +105,8 @@ pub struct Chart {
     pub(super) series: Vec<Series>,
     pub(super) lanes: Vec<Lane>,
     pub(super) state_colors: Vec<(String, Color)>,
+    pub(super) shades: Vec<Shade>,
+    pub(super) marks: Vec<(f64, String)>,
 }
 
 impl Chart {
@@ -110,6 +120,8 @@ impl Chart {
             series: Vec::new(),
             lanes: Vec::new(),
             state_colors: Vec::new(),
+            shades: Vec::new(),
+            marks: Vec::new(),
         }
     }
 
@@ -131,6 +143,27 @@ impl Chart {
             name: name.to_string(),
             spans: spans.map(|(x, label)| (x, label.to_string())).collect(),
         });
+        self
+    }
+
+    /// Tints `spans` of the horizontal axis behind the series. With none, the legend leaves it out.
+    pub fn shade(
+        mut self,
+        name: impl Display,
+        color: Color,
+        spans: impl IntoIterator<Item = Range<f64>>,
+    ) -> Self {
+        let (name, spans) = (name.to_string(), Vec::from_iter(spans));
+        if !spans.is_empty() {
+            self.shades.push(Shade { name, color, spans });
+        }
+        self
+    }
+
+    /// Adds a dashed upright line. Marks come from left to right, and a label that would run into
+    /// the one before is left out.
+    pub fn mark(mut self, x: f64, label: impl Display) -> Self {
+        self.marks.push((x, label.to_string()));
         self
     }
 

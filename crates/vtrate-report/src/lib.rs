@@ -22,7 +22,8 @@ pub use svg::stacked_svg;
 const STYLE: &str = "\
 body{font:15px/1.45 system-ui,sans-serif;color:#1c2430;background:#fff;max-width:1120px;\
 margin:2em auto;padding:0 1em;overflow-wrap:break-word}\
-h1{font-size:1.6em}h2{font-size:1.2em;margin-top:1.8em}\
+h1{font-size:1.6em}h2{font-size:1.2em;margin-top:1.8em}h3{font-size:1em;margin:1.8em 0 0}\
+.beside{display:flex;flex-wrap:wrap;align-items:end;margin:0}.beside svg{flex:1 1 360px;width:50%;margin:0}\
 svg{display:block;width:100%;height:auto;margin:.6em 0}\
 div{overflow-x:auto;margin:1em 0}summary{cursor:pointer}\
 table{border-collapse:collapse;font-size:13px;font-variant-numeric:tabular-nums}\
@@ -74,6 +75,11 @@ impl Page {
         self.element("h2", text)
     }
 
+    /// Starts a part of a section.
+    pub fn subheading(&mut self, text: impl Display) -> &mut Self {
+        self.element("h3", text)
+    }
+
     /// Adds a paragraph.
     pub fn paragraph(&mut self, text: impl Display) -> &mut Self {
         self.element("p", text)
@@ -95,6 +101,13 @@ impl Page {
     /// Adds a chart as wide as the page.
     pub fn chart(&mut self, chart: &Chart) -> &mut Self {
         self.0.push_str(&stacked_svg(std::slice::from_ref(chart)));
+        self
+    }
+
+    /// Adds two charts side by side; on a narrow screen, one below the other.
+    pub fn charts_beside(&mut self, charts: &[Chart; 2]) -> &mut Self {
+        let [left, right] = charts.each_ref().map(svg::half_svg);
+        put!(self.0, "<div class=\"beside\">{left}{right}</div>\n");
         self
     }
 
@@ -147,8 +160,12 @@ mod tests {
         let name = "\"><script>";
         let chart = Chart::new(name, name)
             .with(Series::line(name, [(0.0, 1.0)]))
-            .lane(name, [(0.0..1.0, name)]);
+            .lane(name, [(0.0..1.0, name)])
+            .shade(name, Color::Grey, Some(0.0..1.0))
+            .mark(0.5, name);
         let mut page = Page::new(name);
+        page.subheading(name)
+            .charts_beside(&[chart.clone(), chart.clone()]);
         page.heading(name).table([name], [[name]]).chart(&chart);
         page.folded(name, |page| _ = page.paragraph(name));
         let html = page.finish();

@@ -1,6 +1,7 @@
 //! Draws charts.
 
 use std::collections::BTreeSet;
+use std::ops::Range;
 
 use super::axis::Axis;
 use super::chart::{Chart, Color, Lane, Mark, Series};
@@ -8,7 +9,10 @@ use super::{Escaped, put};
 
 const WIDTH: f64 = 960.0;
 const LEFT: f64 = 56.0;
-const RIGHT: f64 = WIDTH - 18.0;
+const RIGHT_MARGIN: f64 = 18.0;
+/// The least room for a label of the horizontal axis.
+const TICK_WIDTH: f64 = 63.0;
+const TINT: &str = "stroke-opacity=\".2\"";
 const PLOT_HEIGHT: f64 = 170.0;
 const ROW: f64 = 18.0;
 /// The mean width of a letter; SVG cannot flow text by itself.
@@ -16,27 +20,41 @@ const LETTER: f64 = 6.8;
 
 /// One SVG image with the charts below each other.
 pub fn stacked_svg(charts: &[Chart]) -> String {
-    let mut canvas = Canvas::default();
+    svg(charts, WIDTH)
+}
+
+/// One of two charts that share the width of the page.
+pub(super) fn half_svg(chart: &Chart) -> String {
+    svg(std::slice::from_ref(chart), WIDTH / 2.0)
+}
+
+fn svg(charts: &[Chart], width: f64) -> String {
+    let mut canvas = Canvas {
+        out: String::new(),
+        top: 0.0,
+        right: width - RIGHT_MARGIN,
+    };
     charts.iter().for_each(|chart| canvas.chart(chart));
-    let Canvas { out, top } = canvas;
+    let Canvas { out, top, .. } = canvas;
     format!(
-        "<svg xmlns=\"http://www.w3.org/2000/svg\" viewBox=\"0 0 {WIDTH} {top}\" role=\"img\" \
+        "<svg xmlns=\"http://www.w3.org/2000/svg\" viewBox=\"0 0 {width} {top}\" role=\"img\" \
          font-family=\"system-ui,sans-serif\" font-size=\"12\" fill=\"#39424e\">\n\
          <rect width=\"100%\" height=\"100%\" fill=\"#fff\"/>\n{out}</svg>\n"
     )
 }
 
 /// The drawing so far, and where the next part starts.
-#[derive(Default)]
 struct Canvas {
     out: String,
     top: f64,
+    right: f64,
 }
 
 impl Canvas {
     fn chart(&mut self, chart: &Chart) {
         let states = states(chart);
-        let x = Axis::new(chart.x_extent(), LEFT..RIGHT, 14.0);
+        let ticks = ((self.right - LEFT) / TICK_WIDTH).floor().max(8.0);
+        let x = Axis::new(chart.x_extent(), LEFT..self.right, ticks);
         self.legend(chart, &states);
         if chart.lanes.is_empty() || !chart.series.is_empty() {
             self.plot(chart, &x);
@@ -50,7 +68,11 @@ impl Canvas {
         }
         if !chart.x_label.is_empty() {
             self.top += 15.0;
-            self.text((RIGHT, self.top), "text-anchor=\"end\"", &chart.x_label);
+            self.text(
+                (self.right, self.top),
+                "text-anchor=\"end\"",
+                &chart.x_label,
+            );
         }
         self.top += 6.0;
     }
@@ -62,19 +84,28 @@ impl Canvas {
         let series = chart
             .series
             .iter()
-            .map(|series| (&*series.name, color(series)));
-        let states = states.iter().map(|(name, color)| (*name, color.css()));
-        for (name, color) in series.chain(states).filter(|(name, _)| !name.is_empty()) {
+            .map(|series| (&*series.name, color(series), ""));
+        let shades = chart
+            .shades
+            .iter()
+            .map(|it| (&*it.name, it.color.css(), TINT));
+        let states = states.iter().map(|(name, color)| (*name, color.css(), ""));
+        let entries = series.chain(shades).chain(states);
+        for (name, color, style) in entries.filter(|(name, ..)| !name.is_empty()) {
             let width = name.chars().count() as f64 * LETTER + 28.0;
-            if left + width > WIDTH {
+            if left + width > self.right + RIGHT_MARGIN {
                 (left, self.top) = (LEFT, self.top + ROW);
             }
             let swatch = format!("M{left:.0} {}h10", self.top - 4.0);
-            self.stroke(&swatch, color, "stroke-width=\"10\"");
+            self.stroke(
+                &swatch,
+                color,
+                format!("stroke-width=\"10\" {style}").trim_end(),
+            );
             self.text((left + 14.0, self.top), "", name);
             left += width;
         }
-        self.top += 10.0;
+        self.top += if chart.marks.is_empty() { 10.0 } else { 22.0 };
     }
 
     fn plot(&mut self, chart: &Chart, x: &Axis) {
@@ -82,17 +113,48 @@ impl Canvas {
         let y = Axis::new(chart.y_extent(), bottom..top, 6.0).rounded();
         let mut grid = String::new();
         for (pixel, label) in y.ticks() {
-            put!(grid, "M{LEFT} {pixel:.1}H{RIGHT}");
+            put!(grid, "M{LEFT} {pixel:.1}H{}", self.right);
             self.text((LEFT - 6.0, pixel + 4.0), "text-anchor=\"end\"", &label);
         }
         for (pixel, _) in x.ticks() {
             put!(grid, "M{pixel:.1} {top}V{bottom}");
         }
         self.stroke(&grid, "#e4e8ed", "");
+        for shade in &chart.shades {
+            let middle = top + PLOT_HEIGHT / 2.0;
+            let span = |it: &Range<f64>| {
+                format!("M{:.1} {middle}H{:.1}", x.pixel(it.start), x.pixel(it.end))
+            };
+            let path: String = shade.spans.iter().map(span).collect();
+            self.stroke(
+                &path,
+                shade.color.css(),
+                &format!("stroke-width=\"{PLOT_HEIGHT}\" {TINT}"),
+            );
+        }
         for series in &chart.series {
             self.series(series, x, &y);
         }
+        self.marks(chart, x);
         self.top = bottom;
+    }
+
+    fn marks(&mut self, chart: &Chart, x: &Axis) {
+        let (mut path, mut free_from) = (String::new(), 0.0);
+        for (at, label) in &chart.marks {
+            let pixel = x.pixel(*at);
+            put!(path, "M{pixel:.1} {}v{PLOT_HEIGHT}", self.top);
+            let half = label.chars().count() as f64 * LETTER / 2.0;
+            if pixel - half >= free_from {
+                self.text(
+                    (pixel, self.top - 4.0),
+                    "text-anchor=\"middle\" font-size=\"11\"",
+                    label,
+                );
+                free_from = pixel + half;
+            }
+        }
+        self.stroke(&path, "#39424e", "stroke-dasharray=\"3 3\"");
     }
 
     fn series(&mut self, series: &Series, x: &Axis, y: &Axis) {

@@ -1,10 +1,16 @@
 //! The offline HTML report.
 
+mod drops;
+#[cfg(test)]
+mod tests;
+mod zoom;
+
 use std::fmt::Display;
 
 use vtrate_proto::control::Reason;
 use vtrate_units::{DataSize, TimeDelta, millis};
 
+use self::zoom::Zooms;
 use crate::{Outcome, Sample, Stream, Way};
 use vtrate_report::{Chart, Color, Page, Series, stacked_svg};
 
@@ -52,11 +58,20 @@ impl Report {
     }
 
     /// Plots runs of one scenario and seed over each other, named by their controllers. Runs with
-    /// several streams are plotted one below the other.
+    /// several streams are plotted one below the other. The link's drops follow, close up.
     pub fn plots(&mut self, calls: &[&Outcome]) -> &mut Self {
         for lines in groups(calls) {
-            let (main, details) = (charts(&lines), details(&lines));
-            main.iter().for_each(|chart| _ = self.0.chart(chart));
+            let summary = &calls[0].summary;
+            let link = match lines[0].1.way {
+                Way::Forward => Some(&summary.forward),
+                Way::Return => summary.return_link.as_ref(),
+            };
+            let zooms = Zooms::new(&lines, link.map_or(&[], |link| &link.steps));
+            for chart in charts(&lines, |rates| zooms.locate(rates)) {
+                self.0.chart(&chart);
+            }
+            zooms.write(&mut self.0, &lines);
+            let details = details(&lines);
             self.0.folded("Repair, loss and playout", |page| {
                 details.iter().for_each(|chart| _ = page.chart(chart));
             });
@@ -74,7 +89,7 @@ impl Report {
         stacked_svg(
             &groups(calls)
                 .iter()
-                .flat_map(|lines| charts(lines))
+                .flat_map(|lines| charts(lines, |rates| rates))
                 .collect::<Vec<_>>(),
         )
     }
@@ -114,7 +129,8 @@ fn groups<'a>(calls: &[&'a Outcome]) -> Vec<Vec<Line<'a>>> {
     all.filter(|lines| !lines.is_empty()).collect()
 }
 
-fn charts(lines: &[Line<'_>]) -> Vec<Chart> {
+/// `annotate` is given the chart of the send rates.
+fn charts(lines: &[Line<'_>], annotate: impl FnOnce(Chart) -> Chart) -> Vec<Chart> {
     let first = lines[0].1;
     // The flows of one run share their link, and so its queue and its TCP.
     let links: Vec<_> = match lines.iter().all(|(_, stream)| stream.flow == first.flow) {
@@ -125,7 +141,7 @@ fn charts(lines: &[Line<'_>]) -> Vec<Chart> {
         each("Picture age (ms)", lines, |sample| {
             sample.picture_age.map(TimeDelta::millis)
         }),
-        send_rates(lines, &links),
+        annotate(send_rates(lines, &links)),
         each("Queue delay (ms)", &links, |sample| {
             sample.queue_delay.map(TimeDelta::millis)
         }),
