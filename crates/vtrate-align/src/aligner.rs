@@ -1,9 +1,10 @@
 //! The aligner: pictures in, matches out.
 
 use vtrate_h264::Picture;
-use vtrate_units::{Share, secs};
+use vtrate_units::secs;
 
 use crate::candidates::{Candidates, Depth};
+use crate::proof::{Finding, Proof};
 use crate::recording::{Recording, Shown};
 use crate::search::Index;
 use crate::tracker::Tracker;
@@ -18,6 +19,7 @@ pub struct Aligner<I: Iterator<Item = StreamFrame>> {
     method: Method,
     undecodable: Option<Undecodable>,
     recording: Recording,
+    proof: Proof,
     phase: Phase<I>,
     matches: Vec<Match>,
 }
@@ -55,7 +57,8 @@ impl<I: Iterator<Item = StreamFrame>> Aligner<I> {
             index = read(method).0;
         }
         Ok(Self {
-            recording: Recording::new(&config, method, index.picture_size),
+            recording: Recording::new(&config, method, &index),
+            proof: Proof::new(method, config.max_offset),
             phase: Phase::Searching(index, Vec::new(), Some(frames())),
             config,
             method,
@@ -125,27 +128,19 @@ impl<I: Iterator<Item = StreamFrame>> Aligner<I> {
         let Phase::Searching(index, probe, frames) = &mut self.phase else {
             return;
         };
-        let (start, new) = (
-            index.search(probe),
-            probe.iter().filter(|it| it.is_new()).count(),
-        );
-        // Headers say so little that they get the benefit of the doubt, at a lower confidence.
-        let needed = match self.method {
-            Method::Pixels => 5.0,
-            Method::ErrorMap => 0.15 * new as f64,
-            Method::Headers => -2.0,
+        let (verdict, doubt) = match self.proof.look(index, probe) {
+            Finding::Unsure(doubt) => (Verdict::Unsure, doubt),
+            Finding::Foreign(doubt) => (Verdict::Foreign, doubt),
+            Finding::Found(start, trust) => {
+                let Some(frames) = frames.take() else { return };
+                let mut tracker = Tracker::new(&self.config, self.method, frames, start, trust);
+                probe
+                    .drain(..)
+                    .for_each(|shown| tracker.push(shown, &mut self.matches));
+                self.phase = Phase::Tracking(Box::new(tracker));
+                return;
+            }
         };
-        let resembles = start.evidence > needed;
-        // Pictures that stand still fit anywhere in a still stream.
-        if let Some(frames) = frames.take_if(|_| resembles && new * 6 >= probe.len()) {
-            let trust = Share::new(1.0 / (1.0 + (needed - start.evidence).exp()));
-            let mut tracker = Tracker::new(&self.config, self.method, frames, start.span, trust);
-            probe
-                .drain(..)
-                .for_each(|shown| tracker.push(shown, &mut self.matches));
-            self.phase = Phase::Tracking(Box::new(tracker));
-            return;
-        }
         let given_up = probe.drain(
             ..if rest == Rest::None {
                 probe.len()
@@ -153,16 +148,16 @@ impl<I: Iterator<Item = StreamFrame>> Aligner<I> {
                 probe.len() / 2
             },
         );
-        let verdict = |shown: &Shown| {
-            if resembles && !shown.is_blank {
-                Verdict::Unsure
-            } else {
-                Verdict::Foreign
+        self.matches.extend(given_up.map(|shown| {
+            let verdict = match shown.is_blank {
+                true => Verdict::Foreign,
+                false => verdict.clone(),
+            };
+            Match {
+                doubt: Some(doubt),
+                ..Match::without_frame(&shown, self.method, verdict)
             }
-        };
-        self.matches.extend(
-            given_up.map(|shown| Match::without_frame(&shown, self.method, verdict(&shown))),
-        );
+        }));
     }
 }
 

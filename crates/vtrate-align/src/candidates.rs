@@ -7,7 +7,7 @@ use vtrate_h264::{DecodeError, Decoded, Decoder};
 use vtrate_monitor::Frame;
 use vtrate_units::{FrameRate, TimeDelta, secs};
 
-use crate::evidence::curves::{SizeCue, SizeCurve};
+use crate::evidence::curves::{Cue, SizeCurve};
 use crate::evidence::outline::Outline;
 use crate::evidence::pixels;
 use crate::luma::Resampler;
@@ -65,7 +65,7 @@ pub(crate) struct Candidate {
     pub(crate) lost_after: u32,
     /// The next frame of which anything arrived.
     pub(crate) next: Option<Frame>,
-    pub(crate) size: SizeCue,
+    pub(crate) cue: Cue,
     pub(crate) map: Option<ErrorMap>,
     /// For a frame that could not be decoded, that of the one before.
     pub(crate) view: Option<Arc<View>>,
@@ -242,7 +242,7 @@ impl<I: Iterator<Item = StreamFrame>> Iterator for Candidates<I> {
             usual_interval,
             lost_after,
             next,
-            size: self.curve.push(
+            cue: self.curve.push(
                 &frame,
                 overtaken,
                 std::mem::replace(&mut self.lost_before, lost_after),

@@ -18,6 +18,18 @@ pub enum Method {
     Headers,
 }
 
+impl Method {
+    /// The length of video from which it mostly finds a recording of the stream. A shorter one is
+    /// still a match if its evidence is enough.
+    pub const fn least_length(self) -> TimeDelta {
+        match self {
+            Self::Pixels => millis(100),
+            Self::ErrorMap => secs(2),
+            Self::Headers => secs(8),
+        }
+    }
+}
+
 impl fmt::Display for Method {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(match self {
@@ -82,7 +94,8 @@ pub struct Config {
     /// How far the display delay may jump at once, and so the reach of the window of candidates.
     /// Default: 2 s, several times what a call's playout buffer holds.
     pub max_delay: TimeDelta,
-    /// How far into the stream the recording may start. Default: five minutes.
+    /// How far into the stream the recording may start: the first match never lies further.
+    /// Default: five minutes.
     pub max_offset: TimeDelta,
     /// Where the video is in the recording. Default: all of it, less black bars that make up for
     /// another aspect ratio.

@@ -8,7 +8,7 @@ use vtrate_units::{Share, TimeDelta, millis};
 use crate::candidates::Candidate;
 use crate::evidence::pixels;
 use crate::recording::Shown;
-use crate::{ErrorMap, Mark, Method};
+use crate::{Doubt, ErrorMap, Mark, Method};
 
 /// The [`pixels::change`] under which two frames are the same picture.
 const STILL: f64 = 1.5;
@@ -30,6 +30,10 @@ pub struct Match {
     pub confidence: Share,
     /// What it is.
     pub verdict: Verdict,
+    /// The freeze that this picture ended. The last picture ends one that has lasted until then.
+    pub freeze: Option<Freeze>,
+    /// Why it has no frame, if the recording has not been found in the stream so far.
+    pub doubt: Option<Doubt>,
 }
 
 /// What a picture is.
@@ -59,7 +63,7 @@ pub struct Matched {
     /// Frames that arrived but were passed over since the latest matched picture, beyond those
     /// that the recording was too slow to catch.
     pub skipped: u32,
-    /// The freeze that this picture ended.
+    /// The same as [`Match::freeze`].
     pub freeze: Option<Freeze>,
 }
 
@@ -113,7 +117,12 @@ impl Match {
             duration: shown.elapsed,
             method,
             confidence: Share::ZERO,
+            freeze: match &verdict {
+                Verdict::Frame(matched) => matched.freeze,
+                _ => None,
+            },
             verdict,
+            doubt: None,
         }
     }
 }
@@ -158,6 +167,7 @@ impl Choice {
 pub(crate) struct Verdicts {
     /// The chance that the recording is of this stream at all.
     trust: Share,
+    max_offset: TimeDelta,
     /// The first matched picture's time less its frame's.
     origin: Option<TimeDelta>,
     latest: Option<Showing>,
@@ -171,9 +181,10 @@ struct Showing {
 }
 
 impl Verdicts {
-    pub(crate) fn new(trust: Share) -> Self {
+    pub(crate) fn new(trust: Share, max_offset: TimeDelta) -> Self {
         Self {
             trust,
+            max_offset,
             origin: None,
             latest: None,
         }
@@ -192,13 +203,26 @@ impl Verdicts {
             .latest
             .as_ref()
             .is_some_and(|it| it.candidate.span.index > candidate.span.index);
-        let verdict = match goes_back || confidence.get() < 0.5 {
+        // The first match sets the offset, and the window reaches further than the search may.
+        let is_too_far =
+            self.origin.is_none() && !candidate.span.starts_by(shown.at + self.max_offset);
+        let verdict = match goes_back || is_too_far || confidence.get() < 0.5 {
             true => Verdict::Unsure,
             false => Verdict::Frame(Box::new(self.show(shown, candidate))),
         };
         Match {
             confidence: Share::new(confidence.get() * self.trust.get()),
+            doubt: is_too_far.then_some(Doubt::BeyondMaxOffset),
             ..Match::without_frame(shown, method, verdict)
+        }
+    }
+
+    /// Gives the `last` picture the freeze that no later frame will end.
+    pub(crate) fn finish(&mut self, last: &mut Match) {
+        let open = self.latest.take().and_then(|it| it.freeze(last.duration));
+        last.freeze = last.freeze.or(open);
+        if let Verdict::Frame(matched) = &mut last.verdict {
+            matched.freeze = last.freeze;
         }
     }
 
@@ -219,7 +243,7 @@ impl Verdicts {
             skipped: before
                 .as_ref()
                 .map_or(0, |it| it.skipped_up_to(shown, &candidate)),
-            freeze: before.and_then(|it| it.freeze(shown)),
+            freeze: before.and_then(|it| it.freeze(shown.elapsed)),
         };
         self.latest = Some(Showing {
             candidate,
@@ -238,19 +262,20 @@ impl Showing {
     }
 
     /// The thresholds are those of `freezeCount` in WebRTC's statistics.
-    fn freeze(&self, next: &Shown) -> Option<Freeze> {
+    fn freeze(&self, picture_time: TimeDelta) -> Option<Freeze> {
         let Candidate {
             frame,
             usual_interval,
             ..
         } = *self.candidate;
         let (length, interval) = (
-            self.last + next.elapsed - self.first,
-            usual_interval.max(next.elapsed),
+            self.last + picture_time - self.first,
+            usual_interval.max(picture_time),
         );
         let wait = || Some(self.candidate.next?.arrival? - frame.arrival?);
         let cause = match () {
             () if self.candidate.precedes_loss() => Cause::Loss,
+            () if self.candidate.next.is_none() => Cause::Late,
             () if wait().is_some_and(|wait| wait * 2.0 > length) => Cause::Late,
             () => Cause::Device,
         };

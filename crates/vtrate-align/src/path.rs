@@ -1,11 +1,13 @@
 //! How a device moves through the frames: a hidden Markov model whose states never go back.
 
-use vtrate_units::{TimeDelta, millis, secs};
+use vtrate_units::{TimeDelta, micros, millis, secs};
 
 /// The odds of a skip of one frame, what each further frame multiplies them by, and their floor.
-const SKIP: f64 = 4e-3;
+const SKIP: f64 = 0.016;
 const LONGER_SKIP: f64 = 0.75;
 const LEAP: f64 = 1e-6;
+/// A shorter stall is mostly a frame that is missing or looks the same, while the clock runs on.
+const HICCUP: TimeDelta = millis(90);
 
 /// Strides that have odds of their own. Longer ones share the last.
 pub(crate) const STRIDES: usize = 8;
@@ -35,6 +37,11 @@ impl Span {
         }
     }
 
+    /// Whether it starts by `time`, on a clock that rounds otherwise.
+    pub(crate) fn starts_by(&self, time: TimeDelta) -> bool {
+        self.start <= time + micros(100)
+    }
+
     /// The chance that a moment in this span falls in `other` after `time`.
     fn reaches(&self, other: &Self, time: TimeDelta) -> f64 {
         match (self.end + time).min(other.end) - (self.start + time).max(other.start) {
@@ -61,17 +68,27 @@ impl Step {
     /// Fills `chances` with those of going from the first of `spans` to each of them.
     pub(crate) fn chances(&self, spans: &[Span], chances: &mut Vec<f64>) {
         let (from, mut skip) = (&spans[0], SKIP);
+        // A frame that stood was first shown at the start of its time.
+        let first_shown = Span {
+            end: from.end.min(from.start + self.elapsed),
+            ..*from
+        };
+        let catches_up = match self.stalled {
+            TimeDelta::ZERO => 0.0,
+            stalled if stalled < HICCUP => 0.9,
+            _ => 0.5,
+        };
         chances.clear();
         chances.push(self.hold + if from.index == 0 { 0.01 } else { 0.0 });
         chances.extend(spans[1..].iter().map(|to| {
             // After a freeze a device either goes on where it stopped, or catches up.
-            let played =
-                from.reaches(to, self.elapsed) + from.reaches(to, self.elapsed + self.stalled);
+            let played = (1.0 - catches_up) * from.reaches(to, self.elapsed)
+                + catches_up * first_shown.reaches(to, self.elapsed + self.stalled);
             skip *= LONGER_SKIP;
             let stride = self.strides[(to.index - from.index).min(STRIDES) - 1];
             // A decoder starts on the first frame, or not at all.
             let skip = if from.index == 0 { skip / 30.0 } else { skip };
-            self.advance * stride * (played / 2.0 + skip + LEAP)
+            self.advance * stride * (played + skip + LEAP)
         }));
         normalize(chances);
     }
@@ -93,8 +110,8 @@ pub(crate) fn prior(span: &Span, at: TimeDelta) -> f64 {
     match span.index {
         0 | 1 => 0.3 / (1.0 + at.secs()),
         _ => {
-            0.4 * (span.end - span.start).secs().min(1.0)
-                / (1.0 + (span.start - at).abs().secs()).powi(2)
+            0.3 * (span.end - span.start).secs().min(1.0)
+                / (1.0 + (span.start - at).abs().secs() / 2.0).powi(2)
         }
     }
 }

@@ -5,13 +5,14 @@ use std::sync::Arc;
 use vtrate_h264::{Picture, Plane};
 use vtrate_units::{Resolution, TimeDelta};
 
-use crate::evidence::curves::{self, Spread, Surprise};
+use crate::evidence::cadence::{Beat, Cadence};
 use crate::evidence::outline::{Artefacts, Detector};
-use crate::evidence::{motion, pixels};
+use crate::evidence::surprise::{Spread, Surprise};
+use crate::evidence::{curves, motion, pixels};
 use crate::luma::{Luma, Resampler};
 use crate::path::Step;
-use crate::search::Sketch;
-use crate::view::{TILES, View};
+use crate::search::{Index, Sketch};
+use crate::view::{COLUMNS, ROWS, TILES, View};
 use crate::{AlignError, Config, Method, Region};
 
 /// What a recorder's own noise leaves in a block, in squared levels.
@@ -36,8 +37,12 @@ pub(crate) struct Shown {
     pub(crate) novelty: f64,
     /// How far that stands above the pictures on both sides, where they are calm.
     pub(crate) spike: f64,
-    /// The logarithm of its change over that of the pictures on both sides.
+    /// The surprise in how unevenly that change is spread over the rows, as it is by a lost slice.
+    pub(crate) banding: f64,
+    /// The logarithm of its change over that of the pictures on both sides, less what the
+    /// recorder's beat explains.
     pub(crate) leap: Option<f64>,
+    pub(crate) beat: Beat,
     /// Whether the picture before it was blank.
     pub(crate) opens: bool,
     /// Only for [`Method::ErrorMap`].
@@ -54,7 +59,12 @@ impl Shown {
     /// The way to it from the picture before.
     pub(crate) fn step(&self) -> Step {
         // The pixels see movement that is too slight for the test of a repeat.
-        let unnoticed = if self.looks.is_some() { 0.5 } else { 0.02 };
+        // Without them, a picture that has stood for long is frozen.
+        let unnoticed = match self.looks {
+            Some(_) => 0.5,
+            None if self.is_new() => 0.02,
+            None => 0.2 * (self.elapsed / self.standing.max(self.elapsed)).powi(2),
+        };
         Step {
             elapsed: self.elapsed,
             stalled: if self.is_new() {
@@ -66,9 +76,22 @@ impl Shown {
             advance: 1.0 + unnoticed - self.repeat,
             strides: std::array::from_fn(|index| {
                 self.leap
-                    .map_or(1.0, |leap| curves::stride_odds(leap, index + 1))
+                    .map_or(1.0, |leap| self.stride_odds(leap, index + 1))
             }),
         }
+    }
+
+    fn stride_odds(&self, leap: f64, stride: usize) -> f64 {
+        let relative = match stride as f64 {
+            stride if (stride - self.beat.frames).abs() < 1.0 => 1.0,
+            stride => stride / self.beat.frames,
+        };
+        // After a repeat the stride depends on the device, too.
+        let beat = match self.standing.is_zero() {
+            true => self.beat.odds(stride),
+            false => 1.0,
+        };
+        beat * curves::leap_odds(leap, relative)
     }
 }
 
@@ -76,8 +99,41 @@ impl Shown {
 pub(crate) struct Change {
     /// The mean square of the difference.
     plain: f32,
-    /// The same for each tile, once motion is taken out.
+    /// The mean of its logarithm in each row of tiles.
+    rows: [f32; ROWS],
+    /// The mean square in each tile, once motion is taken out.
     residues: Vec<f32>,
+    /// What an encoder spends its bits on, as logarithms: the residue, and the disorder of the
+    /// motion.
+    costs: [f64; 2],
+}
+
+impl Change {
+    fn new(view: &View, before: &View, field: &[motion::Movement]) -> Self {
+        let tiles = view.tiles.iter().zip(&before.tiles);
+        let differences: Vec<_> = tiles.map(|(a, b)| a.difference(b)).collect();
+        let row = |row: usize| {
+            let tiles = differences[row * COLUMNS..][..COLUMNS].iter();
+            tiles.map(|it| (it + NOISE).ln()).sum::<f32>() / COLUMNS as f32
+        };
+        let residues: Vec<_> = field.iter().map(|it| it.residue + NOISE).collect();
+        let residue = residues.iter().map(|it| it.ln()).sum::<f32>() / TILES as f32;
+        Self {
+            costs: [residue, motion::disorder(field, COLUMNS)].map(f64::from),
+            plain: differences.iter().sum::<f32>() / TILES as f32 + 0.1,
+            rows: std::array::from_fn(row),
+            residues,
+        }
+    }
+
+    /// The logarithm of the deviation of its rows from those of the changes on both sides.
+    fn banding(&self, before: &Self, after: &Self) -> f32 {
+        let excess: [f32; ROWS] =
+            std::array::from_fn(|it| self.rows[it] - (before.rows[it] + after.rows[it]) / 2.0);
+        let mean = excess.iter().sum::<f32>() / ROWS as f32;
+        let variance = excess.iter().map(|it| (it - mean).powi(2)).sum::<f32>() / ROWS as f32;
+        (variance.sqrt() + 0.02).ln()
+    }
 }
 
 pub(crate) struct Recording {
@@ -90,7 +146,10 @@ pub(crate) struct Recording {
     standing: TimeDelta,
     /// The logarithm of the usual change between two pictures that differ.
     usual_change: f64,
-    novelty: Surprise,
+    cadence: Cadence,
+    /// Of each cost. The long steps of the beat have a level of their own.
+    novelty: [[Surprise; 2]; 2],
+    banding: Surprise,
     spikes: Spread,
     detector: Option<Detector>,
     /// The latest picture, which waits for the next, with its change if it is new.
@@ -100,7 +159,8 @@ pub(crate) struct Recording {
 }
 
 impl Recording {
-    pub(crate) fn new(config: &Config, method: Method, stream_size: Option<Resolution>) -> Self {
+    pub(crate) fn new(config: &Config, method: Method, stream: &Index) -> Self {
+        let stream_size = stream.picture_size;
         Self {
             config: config.clone(),
             method,
@@ -110,7 +170,9 @@ impl Recording {
             before: None,
             standing: TimeDelta::ZERO,
             usual_change: 0.0,
-            novelty: Surprise::default(),
+            cadence: Cadence::new(config.picture_rate.interval() / stream.frame_interval()),
+            novelty: Default::default(),
+            banding: Surprise::default(),
             spikes: Spread::default(),
             detector: stream_size
                 .filter(|_| method == Method::ErrorMap)
@@ -149,7 +211,9 @@ impl Recording {
                 .map_or(0.0, |(_, before)| self.repeat(&view, before)),
             novelty: 0.0,
             spike: 0.0,
+            banding: 0.0,
             leap: None,
+            beat: Beat::EVEN,
             opens: before.as_ref().is_some_and(|(_, view)| is_blank(view)),
             artefacts: None,
             looks: (self.method == Method::Pixels).then(|| (Arc::clone(&view), Sketch::new(&view))),
@@ -164,22 +228,8 @@ impl Recording {
             if let Some((luma_before, view_before)) =
                 before.filter(|_| self.method != Method::Pixels && !shown.opens)
             {
-                let residues: Vec<_> = motion::field::<8>(&luma, &luma_before)
-                    .iter()
-                    .map(|it| it.residue + NOISE)
-                    .collect();
-                shown.novelty = self
-                    .novelty
-                    .push(residues.iter().map(|it| f64::from(it.ln())).sum::<f64>() / TILES as f64);
-                let plain = view
-                    .tiles
-                    .iter()
-                    .zip(&view_before.tiles)
-                    .map(|(a, b)| a.difference(b))
-                    .sum::<f32>()
-                    / TILES as f32
-                    + 0.1;
-                change = Some(Change { plain, residues });
+                let field = motion::field::<8>(&luma, &luma_before);
+                change = Some(Change::new(&view, &view_before, &field));
             }
         } else {
             self.standing += shown.elapsed;
@@ -209,12 +259,15 @@ impl Recording {
                     total + calm,
                 );
             }
-            shown.spike = self.spikes.push(f64::from(sum / total));
-            shown.leap = Some(
-                (own.plain / (before.plain * after.plain).sqrt())
-                    .ln()
-                    .into(),
-            );
+            let leap = f64::from(own.plain / (before.plain * after.plain).sqrt()).ln();
+            shown.beat = self.cadence.push(shown.index, leap);
+            shown.leap = Some(leap - shown.beat.leap);
+            let spike = self.cadence.without_beat((sum / total).into(), shown.beat);
+            shown.spike = self.spikes.push(spike);
+            shown.banding = self.banding.push(own.banding(before, after).into());
+            let [residue, motion] = &mut self.novelty[usize::from(shown.beat.long > 0.5)];
+            // The two correlate at about 0.8, so their sum has a deviation of 1.9.
+            shown.novelty = (residue.push(own.costs[0]) + motion.push(own.costs[1])) / 1.9;
         }
         self.change = own.or(self.change.take());
         Some(shown)

@@ -2,10 +2,11 @@
 
 use std::array::from_fn;
 
-use vtrate_units::{Resolution, TimeDelta};
+use vtrate_units::{FrameRate, Resolution, TimeDelta, millis};
 
 use crate::candidates::{Candidate, Candidates};
-use crate::evidence::{curves, flow};
+use crate::evidence::curves::{self, Heed};
+use crate::evidence::flow;
 use crate::path::{self, Span};
 use crate::recording::Shown;
 use crate::view::{COLUMNS, TILES, View};
@@ -77,6 +78,8 @@ pub(crate) struct Start {
     pub(crate) span: Span,
     /// The logarithm of how much likelier the pictures are to show this stream than another.
     pub(crate) evidence: f64,
+    /// The same for a start that is later than allowed.
+    pub(crate) evidence_beyond: f64,
 }
 
 impl Index {
@@ -110,10 +113,10 @@ impl Index {
     }
 
     /// The odds of each frame, and of anything outside the stream.
-    fn odds(&self, shown: &Shown) -> (Vec<f64>, f64) {
+    fn odds(&self, shown: &Shown, heed: Heed) -> (Vec<f64>, f64) {
         let Some((_, own)) = &shown.looks else {
-            let mut odds = curves::odds(shown, self.frames.iter().map(|it| &it.0));
-            if let Some(artefacts) = &shown.artefacts {
+            let mut odds = curves::odds(shown, self.frames.iter().map(|it| &it.0), heed);
+            if let Some(artefacts) = shown.artefacts.as_ref().filter(|_| heed == Heed::All) {
                 let sent = self
                     .frames
                     .iter()
@@ -135,12 +138,26 @@ impl Index {
         )
     }
 
-    /// Sums over all paths of `pictures` through the frames, from the last picture back.
-    pub(crate) fn search(&self, pictures: &[Shown]) -> Start {
+    /// The median time from one frame to the next.
+    pub(crate) fn frame_interval(&self) -> TimeDelta {
+        let mut intervals: Vec<_> = self.frames.iter().map(|(it, _)| it.interval).collect();
+        intervals.sort_unstable();
+        let median = intervals.get(intervals.len() / 2).copied();
+        median.map_or(FrameRate::DEFAULT.interval(), |it| it.max(millis(1)))
+    }
+
+    /// How much of the stream it holds.
+    pub(crate) fn length(&self) -> TimeDelta {
+        self.spans.last().map_or(TimeDelta::ZERO, |it| it.start)
+    }
+
+    /// Sums over all paths of `pictures` through the frames, from the last picture back. Each start
+    /// is weighted by its prior, so searching more of them gives chance no more of an opening.
+    pub(crate) fn search(&self, pictures: &[Shown], max_offset: TimeDelta, heed: Heed) -> Start {
         let (mut onward, mut chances, mut evidence) =
             (vec![1.0; self.spans.len()], Vec::new(), 0.0);
         for (number, shown) in pictures.iter().enumerate().rev() {
-            let (inside, outside) = self.odds(shown);
+            let (inside, outside) = self.odds(shown, heed);
             let fits = [outside].into_iter().chain(inside).chain([outside]);
             onward
                 .iter_mut()
@@ -161,9 +178,14 @@ impl Index {
             }
             evidence += path::normalize(&mut onward).ln();
         }
+        let latest = pictures.first().map_or(TimeDelta::ZERO, |it| it.at) + max_offset;
+        let allowed = self.spans.partition_point(|it| it.starts_by(latest));
+        let [within, beyond] = [&onward[..allowed], &onward[allowed..]]
+            .map(|starts| evidence + starts.iter().sum::<f64>().max(f64::MIN_POSITIVE).ln());
         Start {
-            span: self.spans[path::best(&onward)],
-            evidence,
+            span: self.spans[path::best(&onward[..allowed])],
+            evidence: within,
+            evidence_beyond: beyond,
         }
     }
 }

@@ -90,7 +90,7 @@ impl<I: Iterator<Item = StreamFrame>> Tracker<I> {
             place: start,
             clock: start.start,
             columns: VecDeque::new(),
-            verdicts: Verdicts::new(trust),
+            verdicts: Verdicts::new(trust, config.max_offset),
         }
     }
 
@@ -156,6 +156,9 @@ impl<I: Iterator<Item = StreamFrame>> Tracker<I> {
 
     pub(crate) fn finish(&mut self, out: &mut Vec<Match>) {
         self.decide(self.columns.len(), out);
+        if let Some(last) = out.last_mut() {
+            self.verdicts.finish(last);
+        }
     }
 
     /// The window runs from half the reach behind the likeliest frame to a whole reach ahead. In a
@@ -193,7 +196,7 @@ impl<I: Iterator<Item = StreamFrame>> Tracker<I> {
                 if resembles { 1e-9 } else { 1.0 }
             }
             None => {
-                fit = curves::odds(&shown, window.iter().map(|it| &**it));
+                fit = curves::odds(&shown, window.iter().map(|it| &**it), curves::Heed::All);
                 if let Some(artefacts) = shown.artefacts.take() {
                     let outlines = || window.iter().map(|it| it.outline.as_ref());
                     let flows = flow::odds(

@@ -58,6 +58,8 @@ pub(crate) fn check(mut input: &[u8]) -> Outcome {
     let mut summary = Summary::default();
     matches.iter().for_each(|it| summary.add(it));
     assert!(summary.frames_skipped <= frames.len() as u64);
+    assert_eq!(summary.is_match(), summary.doubt().is_none());
+    assert!(summary.score().is_none_or(|it| (0.0..=100.0).contains(&it)));
     Outcome::Accepted
 }
 

@@ -63,6 +63,16 @@ impl Clip {
         }
     }
 
+    /// This many pictures of the clip, played forwards and backwards in turn.
+    pub fn back_and_forth(&self, pictures: usize) -> Self {
+        let back = self.pictures[1..self.pictures.len() - 1].iter().rev();
+        let turns = self.pictures.iter().chain(back).cycle();
+        Self {
+            pictures: turns.take(pictures).cloned().collect(),
+            ..*self
+        }
+    }
+
     /// The clip as a Y4M file.
     pub fn to_y4m(&self) -> Vec<u8> {
         let (Resolution { width, height }, rate) = (self.size, self.rate);

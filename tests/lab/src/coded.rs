@@ -1,4 +1,4 @@
-//! H.264 streams from x264 and OpenH264.
+//! H.264 streams from x264 and OpenH264, and VP8 from libvpx.
 
 use openh264::OpenH264API;
 use openh264::encoder::{BitRate, EncoderConfig, FrameRate, IntraFramePeriod, RateControlMode};
@@ -15,6 +15,9 @@ pub enum Encoder {
     X264,
     /// OpenH264 under its own rate control. It needs no outside program.
     OpenH264,
+    /// libvpx through ffmpeg, in real time at a constant rate. Each frame is one unit, and its
+    /// packets stand for a payload that cannot be read.
+    Vp8,
 }
 
 /// How a clip is encoded.
@@ -47,6 +50,7 @@ impl Encoding {
         let frames = match self.encoder {
             Encoder::X264 => self.x264(clip),
             Encoder::OpenH264 => self.openh264(clip),
+            Encoder::Vp8 => self.vp8(clip),
         };
         assert_eq!(frames.len(), clip.pictures.len());
         Coded {
@@ -72,6 +76,21 @@ impl Encoding {
             .skip(1)
             .map(<[_]>::to_vec)
             .collect()
+    }
+
+    fn vp8(self, clip: &Clip) -> Vec<Vec<Vec<u8>>> {
+        let (rate, period) = (self.rate.bps(), self.period);
+        let file = clip.pipe(&mut ffmpeg(&format!(
+            "-f yuv4mpegpipe -i - -c:v libvpx -threads 1 -deadline realtime -cpu-used -8 \
+             -lag-in-frames 0 -error-resilient default -b:v {rate} -minrate {rate} -maxrate {rate} \
+             -bufsize {rate} -g {period} -f ivf -"
+        )));
+        let mut rest = &file[32..];
+        let frame = || {
+            let length = u32::from_le_bytes(*rest.split_off(..12)?.first_chunk()?);
+            Some(vec![rest.split_off(..length as usize)?.to_vec()])
+        };
+        std::iter::from_fn(frame).collect()
     }
 
     fn openh264(self, clip: &Clip) -> Vec<Vec<Vec<u8>>> {

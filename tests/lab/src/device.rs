@@ -23,14 +23,21 @@ impl Coded {
     pub fn to_ivf(&self) -> Vec<u8> {
         let sides = [self.size.width, self.size.height].map(|side| (side as u16).to_le_bytes());
         let counts = [self.rate, 1, self.frames.len() as u32, 0].map(u32::to_le_bytes);
+        // The start code of a keyframe (RFC 6386, 9.1).
+        let first = self.frames.iter().flatten().next();
+        let is_vp8 = first.is_some_and(|unit| unit.get(3..6) == Some(&[0x9d, 0x01, 0x2a]));
         let mut file = [
-            b"DKIF\0\0\x20\0H264",
+            b"DKIF\0\0\x20\0".as_slice(),
+            if is_vp8 { b"VP80" } else { b"H264" },
             sides.as_flattened(),
             counts.as_flattened(),
         ]
         .concat();
         for index in (0..self.frames.len()).filter(|index| !self.frames[*index].is_empty()) {
-            let frame = self.annex_b(index);
+            let frame = match is_vp8 {
+                true => self.frames[index].concat(),
+                false => self.annex_b(index),
+            };
             file.extend((frame.len() as u32).to_le_bytes());
             file.extend((index as u64).to_le_bytes());
             file.extend(frame);

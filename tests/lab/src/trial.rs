@@ -29,11 +29,23 @@ impl Trial {
         concealment: Concealment,
         seed: u64,
     ) -> Self {
+        Self::with_period(clip, encoder, None, loss, concealment, seed)
+    }
+
+    /// The same with this IDR period, if one is given.
+    pub fn with_period(
+        clip: &Clip,
+        encoder: Encoder,
+        period: Option<u32>,
+        loss: Share,
+        concealment: Concealment,
+        seed: u64,
+    ) -> Self {
         let mut rng = Rng::with_seed(seed);
         let encoding = Encoding {
             encoder,
             rate: kbps((clip.size.pixels() as f64).powf(0.75) * (0.05 + 0.1 * rng.f64())),
-            period: rng.u32(25..=75),
+            period: period.unwrap_or(rng.u32(25..=75)),
             slice: [None, Some(bytes(500)), Some(bytes(1100))][rng.usize(..3)],
         };
         let transfer = Transfer::new(encoding.encode(clip)).losing(loss, rng.u64(..));

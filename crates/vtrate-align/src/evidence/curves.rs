@@ -1,107 +1,110 @@
 //! The `headers` method: a curve of frame sizes against a curve of what is new in the pictures.
 //!
-//! Both are taken as surprises: how far each value lies from the recent ones, in their own spread.
+//! Both are taken as [surprises](super::surprise).
 //! That leaves out the bit rate, the content and the recorder's quality.
 
 use vtrate_monitor::Frame;
 
+use super::surprise::Surprise;
 use crate::candidates::Candidate;
 use crate::recording::Shown;
 
-// Fitted to x264 and OpenH264 streams under rate control, recorded through x264.
+// Fitted to 100 streams of five clips from x264, OpenH264 and libvpx, recorded through x264.
 
-/// How fast the level of a curve follows it, and how well the two curves then correlate.
-const FOLLOWING: f64 = 0.2;
-const CORRELATION: f64 = 0.3;
-/// How often a device's picture stops at a frame that lost some packets, and at any other.
+/// How well the two curves correlate. Half of it is left where a size is partly a guess.
+const CORRELATION: f64 = 0.25;
+/// The frames after an intra frame whose sizes are rate control making up for it.
+const SETTLING: u32 = 2;
+/// How often a device's picture stops before a frame that lost some packets, and before any other.
 const STOPS_AT_LOSS: f64 = 0.25;
-const STOPS_OTHERWISE: f64 = 0.012;
-/// How often a spike comes with an intra frame, which renews the coding noise everywhere; with a
-/// loss, which brings the first artefacts; and with any other frame.
+const STOPS_OTHERWISE: f64 = 0.02;
+/// The logarithm of how much more often it seems to stop for each deviation by which that frame is
+/// small, beyond the first half.
+const STOPS_IF_SMALL: f64 = 1.4;
+/// How often a spike comes with an intra frame, which renews the coding noise everywhere, and with
+/// any other frame.
 const SPIKES_AT_INTRA: f64 = 0.7;
-const SPIKES_AT_LOSS: f64 = 0.15;
 const SPIKES_OTHERWISE: f64 = 0.02;
-/// The mean and the deviation of such a spike.
-const SPIKE: (f64, f64) = (3.5, 2.0);
+/// The mean and the deviation of such a spike, and the deviation without one.
+const SPIKE: (f64, f64) = (5.0, 2.0);
+const CALM: f64 = 1.3;
+/// How often a loss shows as bands, and by how many deviations.
+const BANDS_AT_LOSS: f64 = 0.25;
+const BANDS: f64 = 1.5;
 
-/// The recent spread of values around zero.
-#[derive(Debug, Default)]
-pub(crate) struct Spread {
-    mean: f64,
-    count: u32,
-}
-
-impl Spread {
-    fn deviation(&self) -> f64 {
-        if self.count < 6 {
-            (2.0 * self.mean).max(0.1)
-        } else {
-            1.25 * self.mean.max(1e-3)
-        }
-    }
-
-    /// `value` in standard deviations. One outlier widens the spread little.
-    pub(crate) fn push(&mut self, value: f64) -> f64 {
-        let deviation = self.deviation();
-        self.count = (self.count + 1).min(24);
-        self.mean += (value.abs().min(3.0 * deviation) - self.mean) / f64::from(self.count);
-        value / deviation
-    }
-}
-
-/// Turns a series into surprises.
-#[derive(Debug, Default)]
-pub(crate) struct Surprise {
-    level: Option<f64>,
-    spread: Spread,
-}
-
-impl Surprise {
-    /// How far `value` lies from the recent ones, in standard deviations.
-    pub(crate) fn push(&mut self, value: f64) -> f64 {
-        let Some(level) = &mut self.level else {
-            self.level = Some(value);
-            return 0.0;
-        };
-        let (departure, limit) = (value - *level, 3.0 * self.spread.deviation());
-        *level += FOLLOWING * departure.clamp(-limit, limit);
-        self.spread.push(departure)
-    }
-}
-
-/// What a frame's headers lead one to expect of its picture.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct SizeCue {
+/// What a frame's size and losses lead one to expect of its picture.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Cue {
     surprise: f64,
     /// Frames right before it were lost whole.
     follows_gap: bool,
+    /// It lost some packets.
+    is_hit: bool,
+    /// It is one of the [`SETTLING`] frames.
+    settles: bool,
+}
+
+impl Cue {
+    /// The part that follows from where the keyframes are.
+    fn foreseen(self) -> Self {
+        Self {
+            surprise: if self.settles { self.surprise } else { 0.0 },
+            ..Self::default()
+        }
+    }
 }
 
 #[derive(Debug, Default)]
 pub(crate) struct SizeCurve {
     /// B-frames have a level of their own.
     sizes: [Surprise; 2],
+    /// Frames since the latest intra frame, or the start.
+    since_intra: u32,
 }
 
 impl SizeCurve {
-    pub(crate) fn push(&mut self, frame: &Frame, is_b_frame: bool, lost_before: u32) -> SizeCue {
+    pub(crate) fn push(&mut self, frame: &Frame, is_b_frame: bool, lost_before: u32) -> Cue {
         let size = (frame.size.bytes() as f64 + 50.0).ln();
-        SizeCue {
-            surprise: if frame.intra {
-                0.0
-            } else {
-                self.sizes[usize::from(is_b_frame)].push(size)
-            },
+        self.since_intra = match frame.intra {
+            true => 0,
+            false => self.since_intra.saturating_add(1),
+        };
+        let surprise = match frame.intra {
+            true => 0.0,
+            false => self.sizes[usize::from(is_b_frame)].push(size),
+        };
+        Cue {
+            surprise,
+            settles: self.since_intra <= SETTLING,
             follows_gap: lost_before > 0,
+            is_hit: frame.lost_packets > 0,
         }
     }
 }
 
+/// What of the headers counts.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Heed {
+    All,
+    /// Only what another video from an encoder with the same settings would share.
+    Keyframes,
+}
+
 /// For each of `candidates`, how much likelier `shown` is if it is that one than if it is any.
-pub(crate) fn odds<'a>(shown: &Shown, candidates: impl Iterator<Item = &'a Candidate>) -> Vec<f64> {
-    let cases: Vec<_> = candidates
-        .map(|it| [if_repeated(shown, it), if_new(shown, it)])
-        .collect();
+pub(crate) fn odds<'a>(
+    shown: &Shown,
+    candidates: impl Iterator<Item = &'a Candidate>,
+    heed: Heed,
+) -> Vec<f64> {
+    let (mut candidates, mut cases) = (candidates.peekable(), Vec::new());
+    while let Some(it) = candidates.next() {
+        let next = candidates.peek().map(|next| next.cue).unwrap_or_default();
+        let [own, next] = [it.cue, next].map(|cue| match heed {
+            Heed::All => cue,
+            Heed::Keyframes => cue.foreseen(),
+        });
+        cases.push([if_repeated(shown, it, next), if_new(shown, it, own)]);
+    }
     let [repeated, new] =
         [0, 1].map(|case| cases.iter().map(|it| it[case]).sum::<f64>() / cases.len() as f64);
     let odds = |it: &[f64; 2]| match shown.is_blank {
@@ -120,30 +123,38 @@ pub(crate) fn odds_outside(shown: &Shown) -> f64 {
     }
 }
 
-/// How well a move by `stride` frames explains a `leap` in the amount of change. The
-/// mean square of a difference grows about as the stride does.
-pub(crate) fn stride_odds(leap: f64, stride: usize) -> f64 {
-    let steps = (stride as f64).ln();
-    bell(leap, 1.15 * steps, 0.5 + 0.2 * steps) + 0.03
+/// The leap in the amount of change from a move of `stride` times the usual. The mean square of a
+/// difference grows about as the stride does.
+pub(crate) fn leap_of(stride: f64) -> f64 {
+    1.15 * stride.ln()
+}
+
+/// How well such a move explains a `leap`.
+pub(crate) fn leap_odds(leap: f64, stride: f64) -> f64 {
+    bell(leap, leap_of(stride), 0.5 + 0.2 * stride.ln().abs()) + 0.03
 }
 
 fn bell(value: f64, mean: f64, deviation: f64) -> f64 {
     (-0.5 * ((value - mean) / deviation).powi(2)).exp() / deviation
 }
 
-/// A picture that outstays its frame points to a loss right after it.
-fn if_repeated(shown: &Shown, candidate: &Candidate) -> f64 {
+/// A picture that outstays its frame points to a `next` one that was lost, or had nothing new.
+fn if_repeated(shown: &Shown, candidate: &Candidate, next: Cue) -> f64 {
     let due = candidate.usual_interval * 0.95;
-    let outstays = shown.standing >= due && shown.standing - shown.elapsed < due;
-    match candidate.next {
-        Some(_) if outstays && candidate.lost_after > 0 => 1.0,
-        Some(next) if outstays && next.lost_packets > 0 => STOPS_AT_LOSS,
-        _ if outstays => STOPS_OTHERWISE,
-        _ => 1.0,
+    // One that looks new is not yet counted in the time that the screen has stood.
+    let before = match shown.is_new() {
+        true => shown.standing,
+        false => shown.standing - shown.elapsed,
+    };
+    match () {
+        () if before >= due || before + shown.elapsed < due => 1.0,
+        () if next.follows_gap => 1.0,
+        () if next.is_hit => STOPS_AT_LOSS,
+        () => STOPS_OTHERWISE * (STOPS_IF_SMALL * (-next.surprise - 0.5).max(0.0)).exp(),
     }
 }
 
-fn if_new(shown: &Shown, Candidate { frame, size, .. }: &Candidate) -> f64 {
+fn if_new(shown: &Shown, Candidate { frame, .. }: &Candidate, cue: Cue) -> f64 {
     if shown.opens {
         // A decoder starts on an intra frame.
         return if frame.intra || frame.at.is_zero() {
@@ -152,22 +163,27 @@ fn if_new(shown: &Shown, Candidate { frame, size, .. }: &Candidate) -> f64 {
             1e-3
         };
     }
-    let resumes = shown.standing >= shown.elapsed;
-    let (novelty, spike) = (shown.novelty.clamp(-2.5, 2.5), shown.spike.clamp(-2.0, 5.0));
-    let slope = CORRELATION * size.surprise.clamp(-2.5, 2.5);
-    let grows = (slope * novelty - slope * slope / 2.0).exp();
-    let spikes = match () {
-        () if frame.intra => SPIKES_AT_INTRA,
-        () if frame.lost_packets > 0 || size.follows_gap => SPIKES_AT_LOSS,
-        () => SPIKES_OTHERWISE,
+    let spikes = match frame.intra {
+        true => SPIKES_AT_INTRA,
+        false => SPIKES_OTHERWISE,
     };
-    let fit =
-        (1.0 - spikes) * bell(spike, 0.0, 1.0) * grows + spikes * bell(spike, SPIKE.0, SPIKE.1);
-    match resumes || shown.leap.is_some_and(|leap| leap > 1.5) {
-        // What piled up during a freeze or a skip says little.
+    let spike = shown.spike.clamp(-2.0, 6.0);
+    let mut fit = (1.0 - spikes) * bell(spike, 0.0, CALM) + spikes * bell(spike, SPIKE.0, SPIKE.1);
+    let correlation = CORRELATION * if cue.is_hit { 0.5 } else { 1.0 };
+    fit *= shifted(shown.novelty, correlation * cue.surprise);
+    if cue.is_hit || cue.follows_gap {
+        fit *= 1.0 - BANDS_AT_LOSS + BANDS_AT_LOSS * shifted(shown.banding, BANDS);
+    }
+    match shown.standing >= shown.elapsed {
+        // What piled up during a freeze says little.
         true => fit.sqrt(),
         // A frame that is lost whole should have left a repeat.
-        false if size.follows_gap => fit * 0.3,
+        false if cue.follows_gap => fit * 0.6,
         false => fit,
     }
+}
+
+/// How much likelier a surprise of `value` is around `mean` than around zero.
+fn shifted(value: f64, mean: f64) -> f64 {
+    (mean * value - mean * mean / 2.0).exp()
 }

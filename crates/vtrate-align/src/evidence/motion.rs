@@ -36,6 +36,18 @@ pub(crate) fn field<const SIDE: usize>(luma: &Luma, before: &Luma) -> Vec<Moveme
     (0..columns * (luma.height / SIDE)).map(movement).collect()
 }
 
+/// The mean logarithm of how far each vector lies from those to its left and above, from which a
+/// codec predicts it.
+pub(crate) fn disorder(field: &[Movement], columns: usize) -> f32 {
+    let apart = |a: usize, b: usize| {
+        let (a, b) = (field[a].vector, field[b].vector);
+        (a[0] - b[0]).abs() + (a[1] - b[1]).abs()
+    };
+    let inner = (columns..field.len()).filter(|index| index % columns > 0);
+    let cost = |it: usize| (apart(it, it - 1) + apart(it, it - columns) + 0.2).ln();
+    inner.map(cost).sum::<f32>() / field.len() as f32
+}
+
 /// Walks downhill from the best of no shift and the `hints`.
 fn search(hints: impl Iterator<Item = Shift>, cost: impl Fn(Shift) -> f32) -> Shift {
     let better = |best: (f32, _), shift| match cost(shift) {

@@ -2,15 +2,10 @@
 
 use vtrate_align::{AlignError, Aligner, Cause, Config, Method, Region, Undecodable, Verdict};
 use vtrate_h264::{Picture, Plane};
-use vtrate_lab::{Clip, Playout, Screen, Transfer};
+use vtrate_lab::{Clip, Playout};
 use vtrate_units::{FrameRate, Resolution, Share, assert_within, millis, percent, secs};
 
-use crate::support::{align, decode, frames, send};
-
-fn show(transfer: &Transfer, due: impl IntoIterator<Item = usize>) -> Screen {
-    let received = transfer.received();
-    Playout(due.into_iter().map(Some).collect()).screen(&received, &decode(&received))
-}
+use crate::support::{align, decode, frames, send, show};
 
 #[test]
 fn a_delay_a_freeze_and_a_skip_are_found_and_added_up() {

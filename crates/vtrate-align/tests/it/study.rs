@@ -2,30 +2,11 @@
 //!
 //! `VTRATE_TRIALS` sets the number of trials. The constants were tuned on seeds below 1000.
 
-use std::collections::BTreeMap;
-
 use vtrate_align::{Mark, Method, Summary};
 use vtrate_lab::{Clip, Concealment, Encoder, Trial};
 use vtrate_units::{Share, percent};
 
-use crate::support::{Outcome, align};
-
-/// Hits and cases, by what is counted.
-#[derive(Default)]
-struct Tally(BTreeMap<String, [u64; 2]>);
-
-impl Tally {
-    fn count(&mut self, what: &str, cases: impl IntoIterator<Item = bool>) {
-        let [hits, all] = self.0.entry(what.into()).or_default();
-        cases
-            .into_iter()
-            .for_each(|hit| (*hits, *all) = (*hits + u64::from(hit), *all + 1));
-    }
-
-    fn share(&self, what: &str) -> Share {
-        Share::of(self.0[what][0], self.0[what][1])
-    }
-}
+use crate::support::{Outcome, Tally, align};
 
 /// For each picture of the stream: whether it is visibly damaged, and how far off a sure match is.
 fn errors<'a>(
@@ -47,6 +28,15 @@ fn has_offset(trial: &Trial, outcome: &Outcome) -> bool {
     near.len() > far.len()
 }
 
+/// The share of the stream's pictures that are truly neither visibly damaged nor part of a freeze.
+fn unspoiled(trial: &Trial) -> f64 {
+    let pictures = trial.truth.iter().zip(&trial.damaged);
+    let pictures: Vec<_> = pictures.filter(|it| it.0.is_some()).collect();
+    let showings = pictures.chunk_by(|a, b| a.0 == b.0);
+    let good = showings.filter(|it| it.len() < 6 && !it[0].1).flatten();
+    good.count() as f64 / pictures.len() as f64
+}
+
 #[test]
 #[ignore = "needs ffmpeg and VTRATE_DATA"]
 fn each_method_reaches_its_accuracy() {
@@ -56,7 +46,7 @@ fn each_method_reaches_its_accuracy() {
         Clip::public("carphone_qcif", "null"),
         Clip::public("fourpeople_720p60", "framestep=2,scale=448:252"),
     ];
-    let mut tally = Tally::default();
+    let (mut tally, mut scores) = (Tally::default(), Vec::new());
     for index in 0..trials {
         let (clip, encoder) = (
             [0, 1, 2, 1, 0][index % 5],
@@ -117,6 +107,7 @@ fn each_method_reaches_its_accuracy() {
             );
             tally.count(&format!("{name}: offset"), [has_offset(&trial, outcome)]);
         }
+        scores.push((pixels.summary.score().unwrap(), unspoiled(&trial)));
         let seconds = moving[clip].pictures.len() / 30;
         tally.count(
             &format!("headers: offset in {seconds} s"),
@@ -161,9 +152,15 @@ fn each_method_reaches_its_accuracy() {
             has_offset(&trial, &headers)
         );
     }
-    tally.0.iter().for_each(|(what, [hits, all])| {
-        println!("{what}: {hits} of {all}, {:.2}", tally.share(what))
-    });
+    for (index, a) in scores.iter().enumerate() {
+        let apart = scores[..index].iter().filter(|b| (a.1 - b.1).abs() > 0.1);
+        tally.count(
+            "score: pairs in order",
+            apart.map(|b| (a.0 > b.0) == (a.1 > b.1)),
+        );
+    }
+    tally.print();
+    assert!(tally.share("score: pairs in order") >= percent(80.0));
     assert!(tally.share("pixels: exact") >= percent(98.0));
     assert!(tally.share("pixels: exact") > tally.share("pixels without the mask: exact"));
     assert_eq!(tally.share("pixels: another video is no match"), Share::ONE);

@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 
 use vtrate_align::{Aligner, Config, Match, StreamFrame, Summary};
 use vtrate_h264::{Decoder, Picture};
-use vtrate_lab::{Clip, Coded, Encoder, Encoding, Transfer};
+use vtrate_lab::{Clip, Coded, Encoder, Encoding, Playout, Screen, Transfer};
 use vtrate_monitor::{Event, Monitor, Packet};
-use vtrate_units::{FrameRate, Timestamp, bytes, kbps};
+use vtrate_units::{FrameRate, Share, Timestamp, bytes, kbps};
 
 /// `clip` in slices of 500 bytes, with an IDR frame every 40.
 pub(crate) fn send(clip: &Clip) -> Transfer {
@@ -36,6 +36,12 @@ pub(crate) fn decode(coded: &Coded) -> BTreeMap<usize, Vec<u8>> {
         ))
     };
     (0..coded.frames.len()).filter_map(picture).collect()
+}
+
+/// What a device with the built-in decoder shows when these frames are due.
+pub(crate) fn show(transfer: &Transfer, due: impl IntoIterator<Item = usize>) -> Screen {
+    let received = transfer.received();
+    Playout(due.into_iter().map(Some).collect()).screen(&received, &decode(&received))
 }
 
 pub(crate) fn frames(transfer: &Transfer) -> Vec<StreamFrame> {
@@ -108,5 +114,28 @@ pub(crate) fn align(
         matches,
         frames,
         summary,
+    }
+}
+
+/// Hits and cases, by what is counted.
+#[derive(Default)]
+pub(crate) struct Tally(BTreeMap<String, [u64; 2]>);
+
+impl Tally {
+    pub(crate) fn count(&mut self, what: &str, cases: impl IntoIterator<Item = bool>) {
+        let [hits, all] = self.0.entry(what.into()).or_default();
+        cases
+            .into_iter()
+            .for_each(|hit| (*hits, *all) = (*hits + u64::from(hit), *all + 1));
+    }
+
+    pub(crate) fn share(&self, what: &str) -> Share {
+        Share::of(self.0[what][0], self.0[what][1])
+    }
+
+    pub(crate) fn print(&self) {
+        for (what, [hits, all]) in &self.0 {
+            println!("{what}: {hits} of {all}, {:.2}", self.share(what));
+        }
     }
 }

@@ -47,7 +47,6 @@ impl<'a> Json<'a> {
         let (matched, rounded) = (picture.matched(), |share: vtrate_units::Share| {
             (share.get() * 1e4).round() / 1e4
         });
-        let freeze = matched.and_then(|it| it.freeze);
         let item = Item {
             shown: picture.shown,
             time_s: picture.at.secs(),
@@ -59,7 +58,7 @@ impl<'a> Json<'a> {
             visibly_damaged: matched.map(|it| rounded(it.share(Mark::Visible))),
             delay_ms: matched.map(|it| it.delay.millis()),
             skipped: matched.map(|it| it.skipped),
-            freeze: freeze.map(|it| json!({"start_s": it.start.secs(), "length_s": it.length.secs(), "cause": it.cause.to_string()})),
+            freeze: picture.freeze.map(|it| json!({"start_s": it.start.secs(), "length_s": it.length.secs(), "cause": it.cause.to_string()})),
         };
         let mut write = || {
             write!(
@@ -80,11 +79,13 @@ impl<'a> Json<'a> {
             "pictures": {"all": it.pictures(), "matched": it.matched, "unsure": it.unsure, "foreign": it.foreign, "visibly_damaged": it.damaged},
             "frames": {"shown": it.frames_shown, "skipped": it.frames_skipped},
             "freezes": {"count": it.freezes, "by_device": it.device_freezes, "total_s": it.frozen.secs(), "longest_s": it.longest_freeze.secs()},
+            "score": it.score(),
             "visibly_damaged_area": it.visible_area().get(),
             "delay_change_ms": {"min": it.least_delay.millis(), "max": it.most_delay.millis(), "last": it.final_delay.millis()},
         });
         let fields = [
             ("match", json!(it.is_match())),
+            ("doubt", json!(it.doubt().map(|it| it.to_string()))),
             ("ssrc", json!(alignment.stream.ssrc.0)),
             ("method", json!(alignment.method.to_string())),
             ("offset_s", json!(alignment.offset.map(|it| it.secs()))),

@@ -25,8 +25,8 @@ struct Alignment {
     summary: Summary,
     /// The first matched frame's time in the stream, less its picture's in the recording.
     offset: Option<TimeDelta>,
-    /// The highest confidence of any picture.
-    confidence: f64,
+    /// The recording's length.
+    length: TimeDelta,
     warnings: Vec<String>,
 }
 
@@ -49,7 +49,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         method: aligner.method(),
         summary: Summary::default(),
         offset: None,
-        confidence: 0.0,
+        length: TimeDelta::ZERO,
         warnings,
     };
     let mut next = recording.next_picture()?;
@@ -87,10 +87,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     drop(bar);
 
     alignment.warnings.extend(failure);
-    if alignment.summary.is_match() && alignment.confidence < 0.95 {
-        let doubt = "the evidence is weak, so the recording may be of another video";
-        alignment.warnings.push(doubt.into());
-    }
+    alignment.warnings.extend(text::caution(&alignment));
     for warning in &alignment.warnings {
         terminal::note(format_args!("warning: {warning}"));
     }
@@ -123,7 +120,7 @@ fn check(args: &Args) -> anyhow::Result<()> {
 impl Alignment {
     fn add(&mut self, picture: &Match) {
         self.summary.add(picture);
-        self.confidence = self.confidence.max(picture.confidence.get());
+        self.length = picture.at + picture.duration;
         self.offset = self
             .offset
             .or(picture.matched().map(|it| it.frame.at - picture.at));

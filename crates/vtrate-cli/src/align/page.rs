@@ -58,7 +58,7 @@ impl Course {
             confidence: picture.confidence.get(),
             skipped: matched.map_or(0, |it| it.skipped),
         });
-        self.freezes.extend(matched.and_then(|it| it.freeze));
+        self.freezes.extend(picture.freeze);
         if let Some(shortest) = (0..self.freezes.len())
             .min_by_key(|it| self.freezes[*it].length)
             .filter(|_| self.freezes.len() > MAX_FREEZES)

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use vtrate_h264::Decoder;
 use vtrate_lab::capture::{Format, Header, Udp};
 use vtrate_lab::{Clip, Encoder, Encoding, Transfer};
-use vtrate_units::{bytes, kbps, millis};
+use vtrate_units::{assert_within, bytes, kbps, millis};
 
 use crate::support::{fails, json, succeeds, vtrate};
 
@@ -214,6 +214,77 @@ fn another_video_is_no_match() {
         json!([result["match"], result["matches"][39]["rtp_timestamp"]]),
         json!([false, null])
     );
+}
+
+#[test]
+fn unsure_is_no_match_in_the_text_the_json_or_the_page_and_the_cause_is_named() {
+    let bench = Bench::new();
+    let mut clip = Clip::drifting(1, 6, 3.0);
+    bench.write("short.y4m", clip.to_y4m());
+    clip.pictures = vec![clip.pictures[0].clone(); 40];
+    bench.write("still.y4m", clip.to_y4m());
+    for (line, doubt, advice) in [
+        (
+            "short.y4m --method headers",
+            "too-short",
+            "0.2s is too short",
+        ),
+        ("still.y4m", "still", "too little moves"),
+        (
+            "a.y4m --max-offset 100ms",
+            "beyond-max-offset",
+            "raise --max-offset",
+        ),
+    ] {
+        let line = format!("align a.pcap {line} --report a.html");
+        let result = bench.json(&line);
+        assert!(result["summary"]["pictures"]["unsure"].as_u64() > Some(0));
+        assert_eq!(
+            json!([
+                result["match"],
+                result["doubt"],
+                result["offset_s"],
+                result["summary"]["score"]
+            ]),
+            json!([false, doubt, null, null])
+        );
+        assert!(result["warnings"][0].as_str().unwrap().contains(advice));
+        assert!(
+            succeeds(&mut vtrate(&bench.folder, &line))
+                .stdout
+                .starts_with(b"No match")
+        );
+        let page = String::from_utf8(bench.read("a.html")).unwrap();
+        assert!(page.contains("<h1>No match") && page.contains(advice));
+    }
+}
+
+#[test]
+fn a_freeze_to_the_end_lowers_the_score_in_the_text_the_json_and_the_page() {
+    let bench = Bench::new();
+    let mut file = bench.read("a.y4m");
+    let last = file[file.len() - (6 + 176 * 144 * 3 / 2)..].to_vec();
+    file.extend(last.repeat(54));
+    bench.write("b.y4m", file);
+    let [whole, frozen] = ["a", "b"].map(|name| bench.json(&format!("align a.pcap {name}.y4m")));
+    let score = |result: &Value| result["summary"]["score"].as_f64().unwrap();
+    assert_within!(score(&whole), 60.0..99.0);
+    assert_within!(score(&frozen) / score(&whole), 0.48..0.6);
+    assert_within!(
+        frozen["matches"][108]["freeze"]["length_s"]
+            .as_f64()
+            .unwrap(),
+        1.8..1.85
+    );
+    let text = succeeds(&mut vtrate(
+        &bench.folder,
+        "align a.pcap b.y4m --report a.html",
+    ))
+    .stdout;
+    let [text, page] = [text, bench.read("a.html")].map(|it| String::from_utf8(it).unwrap());
+    let figure = format!("{} of 100", score(&frozen).floor());
+    assert!(text.contains(&figure) && page.contains(&figure), "{text}");
+    assert!(page.contains("<h2>Freezes"));
 }
 
 #[test]
