@@ -6,11 +6,12 @@ use h264_reader::Context;
 use h264_reader::nal::pps::PicParameterSet;
 use h264_reader::nal::slice::{
     DecRefPicMarking, MemoryManagementControlOperation as Step, ModificationOfPicNums as Change,
-    RefPicListModifications, SliceHeader,
+    RefPicListModifications, SliceFamily, SliceHeader,
 };
 use h264_reader::nal::sps::SeqParameterSet;
 use h264_reader::nal::{Nal, RefNal, UnitType};
 
+use crate::decoder::order::OrderCounter;
 use crate::nal_units;
 
 /// Far more than any real parameter set or slice header, and a bound on the lists in them.
@@ -26,7 +27,7 @@ pub struct Stored {
 }
 
 /// What a frame's first slice says.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Header {
     /// Only a keyframe has one.
     pub idr_pic_id: Option<u32>,
@@ -38,6 +39,12 @@ pub struct Header {
     pub predicts_from: Option<u32>,
     /// What it makes a long-term reference: its own picture, or an earlier one.
     pub stores: Option<Stored>,
+    /// Whether it is a B slice.
+    pub is_bidirectional: bool,
+    /// Whether its SPS states that pictures are reordered.
+    pub announces_reordering: bool,
+    /// Sorts pictures for display: first the number of restarts, then the picture order count.
+    pub rank: (u64, i64),
 }
 
 /// Follows one stream.
@@ -45,6 +52,7 @@ pub struct Header {
 pub struct HeaderReader {
     sets: Context,
     next_frame_num: u16,
+    order: OrderCounter,
 }
 
 impl HeaderReader {
@@ -79,12 +87,21 @@ impl HeaderReader {
                     follows_gap: slice.frame_num != expected,
                     predicts_from: predicts_from(&slice),
                     stores: stores(&slice, mask),
+                    is_bidirectional: slice.slice_type.family == SliceFamily::B,
+                    announces_reordering: announces_reordering(sps),
+                    rank: self.order.next(&slice, sps),
                 });
             }
             _ => {}
         }
         None
     }
+}
+
+fn announces_reordering(sps: &SeqParameterSet) -> bool {
+    let restrictions =
+        (sps.vui_parameters.as_ref()).and_then(|vui| vui.bitstream_restrictions.as_ref());
+    restrictions.is_some_and(|it| it.max_num_reorder_frames > 0)
 }
 
 fn predicts_from(slice: &SliceHeader) -> Option<u32> {

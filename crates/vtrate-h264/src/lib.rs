@@ -46,6 +46,8 @@ mod macroblock;
 mod mirror;
 mod nal;
 mod picture;
+#[doc(hidden)]
+pub mod relabel;
 mod residual;
 
 pub use deblock::Deblocking;

@@ -65,7 +65,8 @@ impl dyn Decoder + '_ {
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Decoded {
-    /// The picture, to be shown if the frame's `presentation` says so.
+    /// The picture, to be shown if the frame's `presentation` says so. With B-frames it is the next in
+    /// display order, which may be an earlier frame's.
     pub picture: Option<Picture>,
     /// With mirrored concealment: a report to hand to `send_decoder_report`.
     pub report: Option<Bytes>,

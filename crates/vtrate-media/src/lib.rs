@@ -7,6 +7,7 @@ mod codec;
 mod follower;
 #[cfg(feature = "openh264")]
 mod openh264;
+mod primed;
 mod psnr;
 mod scale;
 mod screen;
@@ -16,6 +17,7 @@ mod y4m;
 
 pub use codec::{Codec, CodecError, Decoded, Decoder, Encoder};
 pub use follower::HintFollower;
+pub use primed::Primed;
 pub use psnr::psnr_db;
 pub use scale::scale;
 pub use screen::Screen;

@@ -54,6 +54,13 @@ pub(crate) fn seeds() -> Vec<Vec<u8>> {
         b"",
         b"\x41\x9aa slice \0\0\x01\x41 and another",
     ];
+    let odd: &[&[u8]] = &[
+        b"\x78\0\0\0\x02\x1f\x01\0\x06\0\0\0\x01\x68\xce\0\0\0",
+        b"\0\0\0\x01\x41\xa0a B slice\0\0",
+        b"\x1c\x80\0\0\x01\x67\x42\xc0\x0d\xda\0\0\x01\x65\x88",
+        b"\x1c\x40the rest",
+        b"\x7c\xc5\x88both ends",
+    ];
     let vp8: &[&[u8]] = &[
         b"\x90\x80\x81\x02\x10\x02\0\x9d\x01\x2a\x10\0\x10\0",
         b"\x80\x80\x81\x02rest",
@@ -64,5 +71,5 @@ pub(crate) fn seeds() -> Vec<Vec<u8>> {
             .chain(payloads.iter().flat_map(|payload| chunk(payload)))
             .collect()
     };
-    vec![seed(0, h264), seed(1, h264), seed(2, vp8)]
+    vec![seed(0, h264), seed(1, h264), seed(2, vp8), seed(0, odd)]
 }

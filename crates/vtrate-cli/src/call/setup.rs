@@ -6,10 +6,8 @@ use std::net::{Ipv4Addr, SocketAddr, UdpSocket};
 use anyhow::{Context, bail, ensure};
 use vtrate::sdp::Security;
 use vtrate::srtp::Keys;
-use vtrate::{
-    Config, Direction, FrameKind, Peer, Session, SessionBuilder, UdpTransport, VideoFrame,
-};
-use vtrate_media::{Codec, CodecError, Decoded, Decoder};
+use vtrate::{Config, Direction, Peer, Session, SessionBuilder, UdpTransport};
+use vtrate_media::{Codec, CodecError, Decoder, Primed};
 use vtrate_units::PayloadType;
 
 use super::{Args, keys, signalling};
@@ -111,10 +109,7 @@ impl Setup {
 
     pub(super) fn decoder(&self, codec: Codec) -> Result<Box<dyn Decoder>, CodecError> {
         let decoder = codec.decoder(&self.config.video)?;
-        Ok(match self.parameter_sets.is_empty() {
-            true => decoder,
-            false => Box::new(Primed(decoder, self.parameter_sets.clone())),
-        })
+        Ok(Box::new(Primed::new(decoder, self.parameter_sets.clone())))
     }
 
     pub(super) fn route(&self) -> Route {
@@ -147,19 +142,6 @@ impl fmt::Display for Setup {
             Some(keys) => write!(f, "encrypted with {}", keys.send.suite()),
             None => f.write_str("not encrypted"),
         }
-    }
-}
-
-/// A decoder that gets parameter sets before each keyframe, since cameras send them only in SDP.
-struct Primed(Box<dyn Decoder>, Vec<u8>);
-
-impl Decoder for Primed {
-    fn decode(&mut self, frame: &VideoFrame) -> Decoded {
-        let mut frame = frame.clone();
-        if frame.kind == FrameKind::Key {
-            frame.data = [&self.1[..], &frame.data].concat().into();
-        }
-        self.0.decode(&frame)
     }
 }
 

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant, SystemTime};
 
 use anyhow::{Context, ensure};
 use vtrate::Config;
-use vtrate::sdp::{self, Local, Terms};
+use vtrate::sdp::{self, H264Profile, Local, Terms};
 use vtrate_units::{TimeDelta, bytes};
 
 use super::Args;
@@ -28,7 +28,8 @@ pub(super) fn negotiate(
     address: SocketAddr,
     peer: Option<SocketAddr>,
 ) -> anyhow::Result<Option<Terms>> {
-    let mut local = Local::new(config.clone(), address);
+    // Whatever the codec, OpenH264 decodes the profiles up to High.
+    let mut local = Local::new(config.clone(), address).with_h264_decoding(&[H264Profile::HIGH]);
     if args.srtp {
         local = local.with_srtp();
     }

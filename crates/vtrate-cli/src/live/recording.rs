@@ -70,6 +70,9 @@ impl Recording {
 
 /// The camera's rate, though some captures were skipped and the timestamps may jitter.
 fn frame_rate(times: &[RtpTime]) -> FrameRate {
+    // B-frames come out of order.
+    let mut times = times.to_vec();
+    times.sort();
     let steps = times.windows(2).map(|pair| pair[1].0 - pair[0].0);
     let mut steps: Vec<_> = steps
         .filter(|step| *step > 0)
@@ -114,6 +117,7 @@ mod tests {
         assert_eq!(rate(&[0, 3510, 7290, 10_800, 14_490]), "25");
         assert_eq!(rate(&[0, 7200, 14_400]), "25/2");
         assert_eq!(rate(&[0, 180_000, 360_000]), "1/2");
+        assert_eq!(rate(&[0, 14_400, 7200, 3600, 10_800, 28_800, 21_600]), "25");
         assert_eq!(rate(&[7]), "30");
     }
 }

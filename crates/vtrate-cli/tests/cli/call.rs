@@ -63,6 +63,10 @@ fn two_processes_carry_an_odd_picture_at_30000_1001_and_ctrl_c_leaves_valid_file
         received.at("received/frames_shown"),
         50.0..=sent.at("sent/frames")
     );
+    assert_within!(
+        received.at("received/frames_decoded"),
+        received.at("received/frames_shown")..=sent.at("sent/frames")
+    );
     assert_eq!(received.at("received/packets"), sent.at("sent/packets"));
     assert_eq!(
         [sent.at("sent/parity"), received.at("received/rebuilt")],

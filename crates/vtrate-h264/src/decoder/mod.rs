@@ -3,7 +3,7 @@
 mod decoded;
 mod error;
 mod headers;
-mod order;
+pub(crate) mod order;
 mod references;
 pub(crate) mod slice;
 
@@ -247,7 +247,7 @@ impl Pictures {
         Open {
             canvas: Canvas::new(self.cpu, self.pool.take(sequence.grid), mbs),
             sequence,
-            rank: self.order.next(header),
+            rank: self.order.next(&header.slice, header.sps),
             constrained_intra: header.params.constrained_intra,
             frames_missed,
             previous,

@@ -1,16 +1,16 @@
 //! The order in which pictures are shown (clause 8.2.1).
 
-use h264_reader::nal::slice::PicOrderCountLsb;
-use h264_reader::nal::sps::PicOrderCntType;
+use h264_reader::nal::slice::{PicOrderCountLsb, SliceHeader};
+use h264_reader::nal::sps::{PicOrderCntType, SeqParameterSet};
 
 use super::Decoded;
-use super::headers::{Header, resets};
+use super::headers::resets;
 
 /// Sorts pictures for display: first the number of restarts, then the picture order count.
-pub(super) type Rank = (u64, i64);
+pub(crate) type Rank = (u64, i64);
 
 #[derive(Default)]
-pub(super) struct OrderCounter {
+pub(crate) struct OrderCounter {
     restarts: u64,
     /// The count of the last reference picture's top field, for type 0.
     last_count: i64,
@@ -19,8 +19,7 @@ pub(super) struct OrderCounter {
 }
 
 impl OrderCounter {
-    pub(super) fn next(&mut self, header: &Header) -> Rank {
-        let slice = &header.slice;
+    pub(crate) fn next(&mut self, slice: &SliceHeader, sps: &SeqParameterSet) -> Rank {
         if slice.idr_pic_id.is_some() {
             *self = Self {
                 restarts: self.restarts + 1,
@@ -28,7 +27,7 @@ impl OrderCounter {
             };
         }
         self.last_frame += (i64::from(slice.frame_num) - self.last_frame)
-            .rem_euclid(header.sequence.frame_nums.into());
+            .rem_euclid(1 << sps.log2_max_frame_num());
         let is_reference = slice.dec_ref_pic_marking.is_some();
         let (first, second) = match slice.pic_order_cnt_lsb {
             Some(PicOrderCountLsb::Frame(low)) => (low.into(), 0),
@@ -39,7 +38,7 @@ impl OrderCounter {
             Some(PicOrderCountLsb::FieldsDelta([top, bottom])) => (top.into(), bottom.into()),
             None => (0i64, 0i64),
         };
-        let (top, to_bottom) = match &header.sps.pic_order_cnt {
+        let (top, to_bottom) = match &sps.pic_order_cnt {
             PicOrderCntType::TypeZero {
                 log2_max_pic_order_cnt_lsb_minus4: bits,
             } => {

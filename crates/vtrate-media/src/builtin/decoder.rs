@@ -6,6 +6,10 @@ use vtrate_proto::{Integrity, VideoConfig, VideoFrame};
 
 use crate::{Codec, CodecError, Decoded};
 
+/// The type of its NAL unit, and the `profile_idc` that opens it.
+const SPS: u8 = 7;
+const BASELINE: u8 = 66;
+
 pub(super) struct Decoder {
     codec: vtrate_h264::Decoder,
     mirrors: bool,
@@ -38,6 +42,10 @@ impl crate::Decoder for Decoder {
             if let Err(cause) = self.codec.push(unit) {
                 match cause {
                     DecodeError::Profile(_) => is_foreign = true,
+                    // The SPS of another profile may hold more than this codec's parser reads.
+                    _ if unit[0] & 31 == SPS && unit.get(1) > Some(&BASELINE) => {
+                        (is_foreign, is_bad) = (true, true)
+                    }
                     _ => is_bad = true,
                 }
                 error.get_or_insert_with(|| CodecError::new(cause));

@@ -1,14 +1,17 @@
 //! Decodes with OpenH264, and tells when that went wrong.
 
 use vtrate_h264::inspect::HeaderReader;
+use vtrate_h264::relabel;
 use vtrate_proto::{FrameKind, Integrity, VideoFrame};
 
+use super::order::Order;
 use super::raw::RawDecoder;
 use crate::{CodecError, Decoded};
 
 pub(crate) struct Decoder {
     raw: RawDecoder,
     headers: HeaderReader,
+    order: Order,
     /// Packets were missing since the last fresh start, so the endpoint knows of the damage.
     known_damage: bool,
     /// The library cannot tell: it takes the keyframe before for the one that it missed.
@@ -20,6 +23,7 @@ impl Decoder {
         Ok(Self {
             raw: RawDecoder::new()?,
             headers: HeaderReader::default(),
+            order: Order::default(),
             known_damage: false,
             lacks_keyframe: false,
         })
@@ -28,8 +32,8 @@ impl Decoder {
 
 impl crate::Decoder for Decoder {
     fn decode(&mut self, frame: &VideoFrame) -> Decoded {
-        let recovery = (self.headers.read(&frame.data))
-            .filter(|header| header.follows_gap && header.predicts_from.is_some());
+        let header = self.headers.read(&frame.data);
+        let recovery = header.filter(|header| header.follows_gap && header.predicts_from.is_some());
         // The frame after a keyframe names a long-term reference too.
         self.lacks_keyframe |= recovery.is_some_and(|header| header.frame_num == 1);
         self.lacks_keyframe &= frame.kind != FrameKind::Key;
@@ -39,12 +43,15 @@ impl crate::Decoder for Decoder {
             return Decoded::default();
         }
         // An error passes to every picture that is predicted from the one that had it.
-        let raw = self.raw.decode(&frame.data);
+        let raw = self.raw.decode(&relabel::for_openh264(&frame.data));
         let has_errors = raw.error.is_some() || self.lacks_keyframe;
         let is_sound = raw.picture.is_some() && !has_errors && frame.integrity == Integrity::Whole;
         self.known_damage &= !is_sound;
         Decoded {
-            picture: raw.picture,
+            picture: raw.picture.and_then(|picture| match header {
+                Some(header) => self.order.next(&header, picture),
+                None => Some(picture),
+            }),
             report: None,
             needs_keyframe: has_errors && !self.known_damage,
             is_sound,

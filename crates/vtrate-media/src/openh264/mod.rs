@@ -3,6 +3,7 @@
 mod decoder;
 mod encoder;
 mod long_term;
+mod order;
 mod quantizer;
 mod raw;
 

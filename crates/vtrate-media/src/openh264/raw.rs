@@ -164,6 +164,7 @@ impl RawDecoder {
         Ok(Self(decoder))
     }
 
+    /// `annex_b` must have been through [`vtrate_h264::relabel`], or its picture may be held back.
     pub(super) fn decode(&mut self, annex_b: &[u8]) -> RawPicture {
         let length = i32::try_from(annex_b.len()).unwrap_or(i32::MAX);
         let (mut planes, mut info) = ([null_mut(); 3], sys::SBufferInfo::default());
@@ -172,15 +173,6 @@ impl RawDecoder {
             let api = self.0.raw_api();
             api.decode_frame_no_delay(annex_b.as_ptr(), length, planes.as_mut_ptr(), &raw mut info)
         };
-        if info.iBufferStatus != 1 {
-            // Profiles that allow reordering have their pictures held back, which a call never needs.
-            // SAFETY: the call writes three pointers and one `SBufferInfo`.
-            unsafe {
-                self.0
-                    .raw_api()
-                    .flush_frame(planes.as_mut_ptr(), &raw mut info)
-            };
-        }
         let ready = info.iBufferStatus == 1 && planes.iter().all(|plane| !plane.is_null());
         // SAFETY: with that status, the planes are the decoder's own and hold until its next call.
         let picture = ready.then(|| unsafe { copy_out(planes, &info) }).flatten();

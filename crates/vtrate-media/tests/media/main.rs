@@ -1,6 +1,7 @@
 //! Codecs, sources and sinks through their public interface.
 
 mod call;
+mod devices;
 #[cfg(feature = "openh264")]
 mod openh264;
 mod pictures;

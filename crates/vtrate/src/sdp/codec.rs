@@ -1,9 +1,11 @@
 //! Payload formats, and which of them two ends have in common.
 
-use std::fmt;
-
+use base64::Engine;
+use base64::engine::{DecodePaddingMode, GeneralPurpose, GeneralPurposeConfig};
 use vtrate_proto::VideoCodec;
 use vtrate_units::{ClockRate, PayloadType};
+
+use super::profile::{Abilities, Fit, H264Profile};
 
 const NARROWBAND: ClockRate = ClockRate::new(8000).unwrap();
 
@@ -93,62 +95,39 @@ impl AudioCodec {
     }
 }
 
-/// H.264's `profile-level-id` (RFC 6184 section 8.1).
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct H264Profile {
-    profile: u8,
-    constraints: u8,
-    level: u8,
-}
-
 impl H264Profile {
-    /// Constrained Baseline at level 3.1, `42e01f`: up to 720p at 30 frames a second.
-    pub const CONSTRAINED_BASELINE: Self = Self::new(0x42, 0xe0, 0x1f);
-    /// What a format without the parameter means.
-    const UNSTATED: Self = Self::new(0x42, 0x00, 0x0a);
-
-    /// From `profile_idc`, the constraint flags and `level_idc`: the first three bytes of an SPS.
-    pub const fn new(profile: u8, constraints: u8, level: u8) -> Self {
-        Self {
-            profile,
-            constraints,
-            level,
-        }
-    }
-
-    /// Ten times the level: 31 is level 3.1.
-    pub const fn level(self) -> u8 {
-        self.level
-    }
-
-    /// Constraint flag 0 says that a stream of any profile also keeps to Baseline.
-    fn family(self) -> u8 {
-        if self.constraints & 0x80 != 0 {
-            0x42
-        } else {
-            self.profile
-        }
-    }
-
     /// The profile of an answer to `offered`: theirs, at a level that this end can receive.
     pub(super) fn answering(self, offered: &Format) -> Self {
         let theirs = offered.h264_profile().unwrap_or(self);
-        let level = match offered.parameter("level-asymmetry-allowed") {
-            Some("1") => self.level,
-            _ => self.level.min(theirs.level),
-        };
-        Self { level, ..theirs }
+        theirs.at_level(match offered.parameter("level-asymmetry-allowed") {
+            Some("1") => self.level(),
+            _ => self.level().min(theirs.level()),
+        })
     }
 }
 
-impl fmt::Display for H264Profile {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(
-            f,
-            "{:02x}{:02x}{:02x}",
-            self.profile, self.constraints, self.level
-        )
+/// The `sprop-parameter-sets` of an `fmtp` value in Annex B form, whatever start codes they came with.
+pub(super) fn parameter_sets(parameters: &str) -> Vec<u8> {
+    const LENIENT: GeneralPurpose = GeneralPurpose::new(
+        &base64::alphabet::STANDARD,
+        GeneralPurposeConfig::new()
+            .with_decode_allow_trailing_bits(true)
+            .with_decode_padding_mode(DecodePaddingMode::RequireNone),
+    );
+    // Elsewhere a space ends a value.
+    let parameters = parameters.replace(", ", ",");
+    let listed = super::read::parameter(&parameters, "sprop-parameter-sets").unwrap_or("");
+    let decode = |text: &str| LENIENT.decode(text.trim_matches(['=', '"'])).ok();
+    let mut sets = Vec::new();
+    for unit in listed.split(',').filter_map(decode) {
+        let zeros = unit.iter().take_while(|byte| **byte == 0).count();
+        let has_start_code = zeros >= 2 && unit.get(zeros) == Some(&1);
+        let unit = &unit[zeros + usize::from(has_start_code)..];
+        if !unit.is_empty() {
+            sets.extend([0, 0, 0, 1].iter().chain(unit));
+        }
     }
+    sets
 }
 
 /// One payload type of a media section: its `rtpmap` and its `fmtp`.
@@ -199,31 +178,25 @@ impl Format {
             && self.parameter("apt").and_then(|apt| apt.parse().ok()) == Some(original.get())
     }
 
-    /// The built-in payload format that this is, if its profile suits a codec of `profile`.
-    pub(super) fn video_codec(&self, profile: H264Profile) -> Option<VideoCodec> {
-        if self.clock_rate != ClockRate::VIDEO {
-            return None;
-        }
-        if self.is("VP8") {
-            return Some(VideoCodec::Vp8);
-        }
-        let suits = self.h264_profile()?.family() == profile.family();
+    /// The built-in payload format that this is.
+    pub(super) fn video_codec(&self) -> Option<VideoCodec> {
         match self.parameter("packetization-mode") {
-            Some("1") if suits => Some(VideoCodec::H264),
-            Some("0") | None if suits => Some(VideoCodec::H264SingleNal),
+            _ if self.clock_rate != ClockRate::VIDEO => None,
+            _ if self.is("VP8") => Some(VideoCodec::Vp8),
+            _ if !self.is("H264") => None,
+            Some("1") => Some(VideoCodec::H264),
+            Some("0") | None => Some(VideoCodec::H264SingleNal),
             _ => None,
         }
     }
 
+    /// How well its profile, if it has one, suits this end.
+    pub(super) fn fit(&self, abilities: Abilities<'_>) -> Option<Fit> {
+        (self.h264_profile()).map_or(Some(Fit::Same), |theirs| abilities.fit(theirs))
+    }
+
     pub(super) fn h264_profile(&self) -> Option<H264Profile> {
-        if !self.is("H264") {
-            return None;
-        }
-        let Some(text) = self.parameter("profile-level-id") else {
-            return Some(H264Profile::UNSTATED);
-        };
-        let [_, profile, constraints, level] = u32::from_str_radix(text, 16).ok()?.to_be_bytes();
-        Some(H264Profile::new(profile, constraints, level))
+        (self.is("H264")).then(|| H264Profile::read(self.parameter("profile-level-id")))
     }
 
     /// A short name for an error message, safe to print whatever the peer wrote.

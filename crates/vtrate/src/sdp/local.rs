@@ -4,6 +4,7 @@ use std::net::SocketAddr;
 
 use vtrate_proto::{Config, Feature, Repair, VideoCodec};
 
+use super::profile::Abilities;
 use super::write::Draft;
 use super::{AudioCodec, Error, H264Profile};
 use crate::srtp::Suite;
@@ -25,6 +26,7 @@ pub struct Local {
     pub(super) video_codecs: Vec<VideoCodec>,
     pub(super) audio_codecs: Vec<AudioCodec>,
     pub(super) h264_profile: H264Profile,
+    h264_decoding: Vec<H264Profile>,
     attributes: Vec<String>,
 }
 
@@ -54,6 +56,7 @@ impl Local {
             video_codecs,
             audio_codecs: vec![fixed.map_or_else(AudioCodec::opus, |(_, codec)| codec)],
             h264_profile: H264Profile::CONSTRAINED_BASELINE,
+            h264_decoding: Vec::new(),
             attributes: Vec::new(),
         }
     }
@@ -97,6 +100,25 @@ impl Local {
         Self {
             h264_profile,
             ..self
+        }
+    }
+
+    /// Further profiles that the app's H.264 decoder reads, by default none. Each includes those under
+    /// it, so [`H264Profile::HIGH`] covers Main, and their levels are ignored. A peer with such a profile
+    /// is taken if it can decode what this end sends, or if this end sends no video.
+    #[must_use]
+    pub fn with_h264_decoding(self, profiles: &[H264Profile]) -> Self {
+        Self {
+            h264_decoding: profiles.into(),
+            ..self
+        }
+    }
+
+    pub(super) fn h264_abilities(&self) -> Abilities<'_> {
+        Abilities {
+            own: self.h264_profile,
+            also_decodes: &self.h264_decoding,
+            sends: self.config.video.direction.sends(),
         }
     }
 

@@ -28,6 +28,7 @@ mod feedback;
 mod local;
 mod offer;
 mod player;
+mod profile;
 mod read;
 mod start;
 mod terms;
@@ -35,10 +36,11 @@ mod terms;
 mod tests;
 mod write;
 
-pub use codec::{AudioCodec, H264Profile};
+pub use codec::AudioCodec;
 pub use error::Error;
 pub use local::Local;
 pub use offer::Offer;
+pub use profile::H264Profile;
 pub use terms::{Path, Security, Terms};
 
 /// The longest description that is read. A browser's offer is about 6 kB.

@@ -136,9 +136,8 @@ impl Offer {
         // Each side receives on the numbers that it wrote itself (RFC 3264 section 5.1).
         let config = &mut terms.config;
         let number = &mut config.video.payload_type.receive;
-        self.video.renumber(number, |format| {
-            format.video_codec(local.h264_profile) == Some(video.codec)
-        });
+        self.video
+            .renumber(number, |format| format.video_codec() == Some(video.codec));
         if let Some(rtx) = &mut config.video.rtx {
             self.video
                 .renumber(&mut rtx.receive, |format| format.repairs(*number));
@@ -163,7 +162,7 @@ impl Offer {
             sections.push(draft);
         }
         let mut draft = self.draft(VIDEO, local.address.port(), &self.video);
-        let is_codec = |format: &&Format| format.video_codec(local.h264_profile).is_some();
+        let is_codec = |format: &&Format| format.video_codec().is_some();
         draft.add_video(
             config,
             &self

@@ -87,7 +87,9 @@ impl Local {
         let mut config = self.config_for_call()?;
         reachable(sender)?;
         let stream = Description::parse(description)?;
-        let (video, audio) = (self.choose_video(&stream)?, self.choose_audio(&stream));
+        let mut viewer = self.clone();
+        viewer.config.video.direction = Direction::RecvOnly;
+        let (video, audio) = (viewer.choose_video(&stream)?, self.choose_audio(&stream));
         let path = |section: Section<'_>, offset: u16| {
             let port = |step: u16| SocketAddr::new(sender.ip(), sender.port() + offset + step);
             let security = match self.security(section, None)? {

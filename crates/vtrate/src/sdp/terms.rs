@@ -2,17 +2,15 @@
 
 use std::net::SocketAddr;
 
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD_NO_PAD;
 use vtrate_proto::{
     Agreement, Config, Direction, EcnMode, Feature, LossHandling, Negotiated, PayloadTypes,
     VideoCodec,
 };
 use vtrate_units::Bitrate;
 
-use super::codec::Format;
+use super::codec::{self, Format};
 use super::ecn::{self, Initiation};
-use super::read::{Description, Section, parameter};
+use super::read::{Description, Section};
 use super::write::{Version, payload_share};
 use super::{AudioCodec, Error, H264Profile, Local, feedback};
 use crate::srtp::{Key, Keys};
@@ -106,10 +104,10 @@ impl Local {
         let choose = |section: Section<'a>| {
             let formats = section.formats();
             let (codec, format) = self.video_codecs.iter().find_map(|&codec| {
-                let format = formats
-                    .iter()
-                    .find(|format| format.video_codec(self.h264_profile) == Some(codec));
-                format.map(|format| (codec, format.clone()))
+                let of_codec = formats.iter().filter(|it| it.video_codec() == Some(codec));
+                let suitable = of_codec.filter_map(|it| Some((it.fit(self.h264_abilities())?, it)));
+                let best = suitable.min_by_key(|(fit, _)| *fit);
+                best.map(|(_, format)| (codec, format.clone()))
             })?;
             let rtx = formats.into_iter().find(|rtx| rtx.repairs(format.number));
             Some(VideoChoice {
@@ -225,15 +223,7 @@ impl Terms {
     /// The H.264 parameter sets in the peer's SDP, in Annex B form; often none. Cameras and file
     /// streamers may send them nowhere else, so put them in front of the first frame to decode.
     pub fn parameter_sets(&self) -> Vec<u8> {
-        let listed = parameter(&self.video_parameters, "sprop-parameter-sets").unwrap_or("");
-        let decode = |text: &str| STANDARD_NO_PAD.decode(text.trim_end_matches('=')).ok();
-        let units = listed
-            .split(',')
-            .filter_map(decode)
-            .filter(|unit| !unit.is_empty());
-        units
-            .flat_map(|unit| [0, 0, 0, 1].into_iter().chain(unit))
-            .collect()
+        codec::parameter_sets(&self.video_parameters)
     }
 
     /// Narrows `config` to what the peer supports. Payload types are the peer's in both directions.

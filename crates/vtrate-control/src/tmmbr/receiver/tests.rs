@@ -13,6 +13,8 @@ struct Call {
     fills: f64,
     link: Bitrate,
     route: TimeDelta,
+    /// The share by which its clock is slow.
+    drift: f64,
     link_free: Timestamp,
     seq: i64,
     /// Whether a packet is lost, by its number and the rate.
@@ -36,6 +38,7 @@ impl Call {
             fills: 1.0,
             link,
             route: millis(50),
+            drift: 0.0,
             link_free: at(0),
             seq: 0,
             is_lost: |_, _| false,
@@ -59,7 +62,7 @@ impl Call {
                 now,
                 size,
                 SeqNo(self.seq),
-                captured,
+                captured - captured.since_origin() * self.drift,
                 playout,
             ));
             self.seq += 1;
@@ -219,5 +222,31 @@ fn a_jump_of_the_delay_by_an_hour_costs_seconds() {
         call.route += secs(3600);
         assert_within!(*call.requests(20).iter().min().unwrap(), kbps(100.0)..);
         assert_within!(call.rate, kbps(800.0)..kbps(1200.0));
+    }
+}
+
+#[test]
+fn a_delay_that_grows_whatever_the_rate_is_a_slow_clock() {
+    for (drain, seconds) in [(Drain::Receiver, 12), (Drain::Sender, 20)] {
+        for drift in [0.02, 0.16, -0.02, -0.16] {
+            let mut call = Call::new(drain, mbps(20.0));
+            call.drift = drift;
+            call.requests(seconds);
+            assert_eq!(call.rate, mbps(2.5), "{drain:?} {drift}");
+            call.link = mbps(1.0);
+            call.requests(10);
+            assert_within!(call.rate, kbps(700.0)..kbps(1200.0));
+        }
+    }
+}
+
+#[test]
+fn a_queue_that_grows_with_the_rate_is_never_taken_for_a_clock() {
+    // The sender overruns each request, so the delay keeps growing until the request is low enough.
+    for fills in [1.05, 1.1, 1.2] {
+        let mut call = Call::settled(Drain::Receiver);
+        call.fills = fills;
+        call.requests(60);
+        assert_eq!(call.receiver.frames.clock.shift(), TimeDelta::ZERO);
     }
 }

@@ -1,4 +1,5 @@
 mod ecn;
+mod profiles;
 
 use std::net::SocketAddr;
 
