@@ -72,7 +72,8 @@ mod tests {
                 rank: (0, count.abs()),
                 ..Header::default()
             };
-            let picture = Picture::new(Resolution::new(2 * count.abs() as u32, 2)).unwrap();
+            let picture =
+                Picture::new(Resolution::new(2 * count.unsigned_abs() as u32, 2)).unwrap();
             Some(order.next(&header, picture)?.size().width / 2)
         };
         counts.iter().map(next).collect()

@@ -219,6 +219,17 @@ fn parameter_sets_that_come_once_outlive_their_damaged_frame() {
     assert_eq!(rig.played()[0].data, annex_b(&units(30)));
 }
 
+#[test]
+fn the_rest_of_a_keyframe_in_one_unit_makes_no_keyframe_of_the_next_frame() {
+    let stream = packed(|units| payloads(&annex_b(&units)[4..], 100));
+    let lost = stream.iter().position(|it| it.frame == 30).unwrap();
+    let rig = play(&stream, |index, _| {
+        (index != lost).then_some(TimeDelta::ZERO)
+    });
+    assert_eq!(whole(&rig), Vec::from_iter((0..30).chain(60..FRAMES)));
+    assert_eq!(rig.played().len(), 60);
+}
+
 /// The stream with its frames shown in the order of `group`, over and over.
 fn reordered(group: &[u32]) -> Vec<Sent> {
     bent(|mut sent| {

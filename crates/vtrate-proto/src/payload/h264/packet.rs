@@ -11,8 +11,9 @@ const IDR_SLICE: u8 = 5;
 const SPS: u8 = 7;
 const PPS: u8 = 8;
 const DELIMITER: u8 = 9;
-/// An SPS has its profile, constraints and level, and then more.
-const LEAST_SPS: usize = 4;
+/// The sizes of an SPS without long scaling lists, and the profiles of H.264 annex A that it opens with.
+const SPS_SIZES: std::ops::Range<usize> = 4..256;
+const PROFILES: [u8; 8] = [66, 77, 88, 100, 110, 122, 244, 44];
 /// `slice_type` modulo 5, table 7-6 of H.264.
 const B_SLICE: u64 = 1;
 
@@ -72,6 +73,8 @@ impl<'a> Packet<'a> {
                 } else {
                     seen.position = Some(Position::Later);
                     seen.part_of(header);
+                    // An SPS that needs fragments has the whole keyframe in it.
+                    seen.contents.has_picture |= header & TYPE_BITS == SPS;
                     seen.look_inside(header, part);
                 }
             }
@@ -114,8 +117,10 @@ impl Seen {
         self.position = self.position.or(place(header, body));
         match header & TYPE_BITS {
             SLICE => self.contents.is_bidirectional |= slice_type(body) == Some(B_SLICE),
-            // Whatever this is, no picture can be expected to follow it.
-            SPS if body.len() < LEAST_SPS => self.contents.has_picture = true,
+            // This is no plain SPS, so no picture can be expected to follow it.
+            SPS if !SPS_SIZES.contains(&body.len()) || !PROFILES.contains(&body[0]) => {
+                self.contents.has_picture = true
+            }
             _ => {}
         }
     }
