@@ -186,7 +186,8 @@ fn stray_zeros_and_start_codes_in_payloads_are_no_obstacle() {
             .map(|unit| [before, unit, after].concat())
             .collect()
     }
-    let packs: [fn(Vec<Vec<u8>>) -> Vec<Vec<u8>>; 12] = [
+    type Pack = fn(Vec<Vec<u8>>) -> Vec<Vec<u8>>;
+    let packs: [Pack; 12] = [
         |units| around(&[], vec![aggregate(&units)], &[0]),
         |units| around(&[], vec![aggregate(&units)], &[0; 4]),
         |units| around(&[], vec![aggregate(&units)], &[0, 9, 0x41]),
