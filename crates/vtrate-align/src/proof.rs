@@ -7,7 +7,7 @@
 
 use std::fmt;
 
-use vtrate_units::{Share, TimeDelta};
+use vtrate_units::{Share, TimeDelta, secs};
 
 use crate::Method;
 use crate::evidence::curves::Heed;
@@ -22,6 +22,12 @@ const PROOF: f64 = 3.0;
 /// The most that keyframes count: a ratio of 10. Any video from an encoder with the same period
 /// fits them.
 const KEYFRAMES: f64 = 2.3;
+/// A recording under this length has little time to contradict a lucky start, and needs this on top.
+const BRIEF: TimeDelta = secs(5);
+const FOR_BRIEF: f64 = 1.5;
+/// The least that `error-map` needs. Its odds take each picture's motion as news, so a chance
+/// likeness counts many times over: 4 s of a wrong video reached 34, and of a right one 128 or more.
+const MOTION: f64 = 45.0;
 /// Under this, the pictures are of something else.
 const DISPROOF: f64 = -PROOF;
 /// Pictures that stand still fit anywhere in a still stream. It takes this many that move, or one
@@ -86,7 +92,11 @@ impl Proof {
         let new = pictures.iter().filter(|it| it.is_new()).count();
         let moves = new >= MOVING || new * 6 >= pictures.len();
         self.looks = self.looks.saturating_add(moves.into());
-        let needed = self.needed(new);
+        let length = pictures
+            .last()
+            .map_or(TimeDelta::ZERO, |it| it.at + it.elapsed);
+        let is_short = length.min(index.length()) < self.method.least_length();
+        let needed = self.needed(new) + if length < BRIEF { FOR_BRIEF } else { 0.0 };
         let search = |heed| index.search(pictures, self.max_offset, heed);
         let start = search(Heed::All);
         let fits_later = start.evidence_beyond > needed
@@ -110,12 +120,9 @@ impl Proof {
             Method::Headers => start.evidence < DISPROOF,
             _ => start.evidence <= needed,
         };
-        let length = pictures
-            .last()
-            .map_or(TimeDelta::ZERO, |it| it.at + it.elapsed);
         let doubt = match () {
             () if fits_later && moves => return Finding::Unsure(Doubt::BeyondMaxOffset),
-            () if length.min(index.length()) < self.method.least_length() => Doubt::TooShort,
+            () if is_short => Doubt::TooShort,
             () if is_foreign => Doubt::OtherVideo,
             () if !moves => Doubt::Still,
             () => Doubt::WeakEvidence,
@@ -134,7 +141,7 @@ impl Proof {
         match self.method {
             Method::Pixels => 5.0,
             // Motion lasts, so a chance likeness of two videos grows with their length.
-            Method::ErrorMap => (0.15 * new as f64).max(PROOF + for_looks),
+            Method::ErrorMap => (0.15 * new as f64).max(MOTION) + for_looks,
             Method::Headers => PROOF + for_looks,
         }
     }
