@@ -125,6 +125,9 @@ pub enum Reason {
     /// A queue marks packets with ECN.
     #[doc(alias("ECN", "L4S"))]
     Marked,
+    /// A circuit breaker has stopped the video.
+    #[doc(alias = "RFC 8083")]
+    Stopped,
 }
 
 /// The name in logs and JSON, such as `app-limited`.
@@ -143,6 +146,7 @@ impl std::fmt::Display for Reason {
             Self::NoFeedback => "no-feedback",
             Self::Paused => "paused",
             Self::Marked => "marked",
+            Self::Stopped => "stopped",
         })
     }
 }

@@ -4,7 +4,7 @@ use std::num::NonZeroU8;
 
 use bytes::Bytes;
 use vtrate_rtcp::Packet;
-use vtrate_units::{PayloadType, Ssrc};
+use vtrate_units::{Bitrate, PayloadType, Ssrc};
 
 use crate::config::MirrorVersion;
 use crate::control::Signal;
@@ -56,6 +56,8 @@ pub(crate) struct Announcement {
     pub(crate) knows_instant: bool,
     /// The payload type on which it takes parity.
     pub(crate) parity: Option<PayloadType>,
+    /// The most that it sends. It travels in whole kbit/s.
+    pub(crate) max_rate: Option<Bitrate>,
 }
 
 /// The contents of one packet. Readers ignore unknown subtypes, flags and trailing bytes.
@@ -93,6 +95,7 @@ impl Message {
                     knows_recovery: flags & KNOWS_RECOVERY != 0,
                     knows_instant: flags & KNOWS_INSTANT != 0,
                     parity: later.first().copied().and_then(read_type),
+                    max_rate: read_rate(later.get(1..).unwrap_or_default()),
                 }))
             }
             (NAME, DECODER_REPORT, [last_index, rest @ ..]) => {
@@ -124,9 +127,20 @@ impl Message {
                     + u8::from(own.knows_instant) * KNOWS_INSTANT;
                 let [rtx, parity] = [own.rtx, own.parity].map(write_type);
                 let mirror = own.mirror.map_or(0, |version| version.0.get());
+                let kbps = own.max_rate.map_or(0, |rate| rate.bps() / 1000);
+                let [.., high, middle, low] = kbps.to_be_bytes();
                 (
                     ANNOUNCEMENT,
-                    vec![flags, own.resends as u8, rtx, mirror, parity],
+                    vec![
+                        flags,
+                        own.resends as u8,
+                        rtx,
+                        mirror,
+                        parity,
+                        high,
+                        middle,
+                        low,
+                    ],
                 )
             }
             Self::DecoderReport(report) => {
@@ -152,6 +166,12 @@ impl Message {
 
 fn read_type(byte: u8) -> Option<PayloadType> {
     (byte & HAS_TYPE != 0).then(|| PayloadType::from_wire(byte))
+}
+
+fn read_rate(bytes: &[u8]) -> Option<Bitrate> {
+    let [high, middle, low] = *bytes.first_chunk()?;
+    let kbps = u32::from_be_bytes([0, high, middle, low]);
+    (kbps > 0).then(|| Bitrate::from_bps(u64::from(kbps) * 1000))
 }
 
 fn write_type(number: Option<PayloadType>) -> u8 {
@@ -187,9 +207,11 @@ mod tests {
         let instant = Message::Announcement(Announcement {
             resends: Resends::UntilNextFrame,
             knows_instant: true,
+            max_rate: Some(Bitrate::from_bps(100_000_000)),
             ..old
         });
         assert_eq!(wire(&instant).1[..2], [2 | 8, 4]);
+        assert_eq!(wire(&instant).1[5..], [0x01, 0x86, 0xa0]);
         assert_eq!(Message::read(NAME, 0, &wire(&instant).1), Some(instant));
     }
 

@@ -2,6 +2,8 @@
 
 use vtrate_units::{DataSize, TimeDelta, bytes, millis};
 
+/// No setting and no path makes packets smaller: a report with its requests must fit in one.
+pub(crate) const MIN_PACKET: DataSize = bytes(200);
 /// One frame's data: four times a 4K keyframe.
 pub(crate) const MAX_FRAME: DataSize = bytes(4 << 20);
 /// One frame's packets.

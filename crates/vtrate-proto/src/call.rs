@@ -1,13 +1,18 @@
 //! The streams of a call in both directions, for the parts that work across them.
 
 use vtrate_rtcp::NtpClock;
-use vtrate_units::Timestamp;
+use vtrate_units::{TimeDelta, Timestamp, millis};
 
 use crate::config::Config;
 use crate::context::Context;
 use crate::payload::{self, PayloadFormat};
 use crate::receive::Receiver;
 use crate::send::Sender;
+use crate::silence::{Presence, Sign};
+
+/// The faults that are looked for take seconds to show. A check rides on the wake-up of another timer
+/// from the first time on, and has one of its own only at the second.
+const CHECK_AFTER: [TimeDelta; 2] = [millis(200), millis(600)];
 
 /// The two directions know nothing of each other. They meet only here.
 pub(crate) struct Call {
@@ -16,6 +21,8 @@ pub(crate) struct Call {
     pub(crate) receiver: Receiver,
     /// The video's payload format. An app hands in one for both directions.
     pub(crate) format: Box<dyn PayloadFormat>,
+    pub(crate) presence: Presence,
+    checked: Timestamp,
 }
 
 impl Call {
@@ -28,10 +35,46 @@ impl Call {
         let sender = Sender::new(now, config, random);
         Self {
             cx: Context::new(config),
-            receiver: Receiver::new(sender.rtcp_ssrc(), clock, config),
+            receiver: Receiver::new(now, sender.rtcp_ssrc(), clock, config),
             sender,
+            presence: Presence::new(now),
+            checked: now,
             format: payload::built_in(config.video.codec),
         }
+    }
+
+    /// A datagram has come from the peer.
+    pub(crate) fn on_heard(&mut self, now: Timestamp, sign: Sign) {
+        if self.presence.on_heard(now, sign, &mut self.cx.events) {
+            self.sender.reset_breakers(now, &mut self.cx);
+        }
+    }
+
+    /// The route or the terms are new, so the peer gets its full time to be heard.
+    pub(crate) fn try_again(&mut self, now: Timestamp) {
+        self.presence.excuse(now);
+        self.sender.reset_breakers(now, &mut self.cx);
+    }
+
+    pub(crate) fn check_due(&self) -> Timestamp {
+        self.checked + CHECK_AFTER[1]
+    }
+
+    /// Looks for a peer that has gone, and for media that does not get through either way. Returns
+    /// whether it was time for that.
+    pub(crate) fn check(&mut self, now: Timestamp) -> bool {
+        if now - self.checked < CHECK_AFTER[0] {
+            return false;
+        }
+        self.checked = now;
+        let agreed = self
+            .cx
+            .rtcp_budget(self.sender.main_media())
+            .report_interval;
+        let peer_is_silent = self.presence.check(now, agreed, &mut self.cx.events);
+        (self.sender).check_breakers(now, peer_is_silent, &mut self.cx);
+        self.receiver.check(now, &mut self.cx);
+        true
     }
 
     /// Hands out the received frames whose time has come.

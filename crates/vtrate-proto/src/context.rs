@@ -1,10 +1,16 @@
 //! What all the streams of a call share. Settings of one stream stay with that stream.
 
-use vtrate_units::{DataSize, PayloadType, TimeDelta, millis};
+use vtrate_units::{DataSize, PayloadType, TimeDelta, bytes, millis};
 
 use crate::announce::Announcement;
-use crate::config::{Agreement, Config, EcnMode, ExtensionId, Feature, Features, Overhead};
+use crate::config::{
+    Agreement, Config, EcnMode, ExtensionId, Feature, Features, MidExtension, Negotiated, Overhead,
+    RtcpBudget,
+};
+use crate::event::MediaKind;
 use crate::outbox::Outbox;
+use crate::packet_limit::PacketLimit;
+use crate::rtp;
 use crate::rtt::Rtt;
 
 /// The usual wait for the next per-packet report: about one frame.
@@ -23,7 +29,12 @@ pub(crate) enum FeedbackFormat {
 pub(crate) struct Context {
     features: Features,
     agreement: Agreement,
-    pub(crate) negotiated_ecn: Option<EcnMode>,
+    negotiated_ecn: Option<EcnMode>,
+    video_rtcp: RtcpBudget,
+    audio_rtcp: RtcpBudget,
+    pub(crate) mid: Option<MidExtension>,
+    packet_limit: PacketLimit,
+    /// What that limit leaves beside a MID.
     pub(crate) max_packet: DataSize,
     pub(crate) overhead: Overhead,
     pub(crate) feedback_interval: Option<TimeDelta>,
@@ -36,10 +47,15 @@ pub(crate) struct Context {
 
 impl Context {
     pub(crate) fn new(config: &Config) -> Self {
-        Self {
+        let terms = Negotiated::of(config);
+        let mut cx = Self {
             features: config.features,
             agreement: config.agreement,
-            negotiated_ecn: config.negotiated.and_then(|terms| terms.ecn),
+            negotiated_ecn: terms.ecn,
+            video_rtcp: terms.video_rtcp,
+            audio_rtcp: terms.audio_rtcp,
+            mid: terms.mid,
+            packet_limit: PacketLimit::new(config.max_packet),
             max_packet: config.max_packet,
             overhead: config.overhead,
             feedback_interval: config.feedback_interval,
@@ -47,7 +63,37 @@ impl Context {
             peer: None,
             rtt: Rtt::default(),
             events: Outbox::default(),
+        };
+        cx.set_packet_limit(cx.packet_limit);
+        cx
+    }
+
+    /// Takes what a later offer can change.
+    pub(crate) fn follow(&mut self, terms: &Negotiated) {
+        self.negotiated_ecn = terms.ecn;
+        (self.video_rtcp, self.audio_rtcp) = (terms.video_rtcp, terms.audio_rtcp);
+    }
+
+    pub(crate) fn rtcp_budget(&self, media: MediaKind) -> RtcpBudget {
+        match media {
+            MediaKind::Audio => self.audio_rtcp,
+            _ => self.video_rtcp,
         }
+    }
+
+    /// The extension's number and the MID, if packets of `media` carry one.
+    pub(crate) fn mid_of(&self, media: MediaKind) -> Option<(ExtensionId, &str)> {
+        self.mid.as_ref()?.of(media)
+    }
+
+    pub(crate) fn packet_limit(&self) -> PacketLimit {
+        self.packet_limit
+    }
+
+    pub(crate) fn set_packet_limit(&mut self, limit: PacketLimit) {
+        let room = |media| rtp::extension_length(0, self.mid_of(media));
+        let room = room(MediaKind::Video).max(room(MediaKind::Audio));
+        (self.packet_limit, self.max_packet) = (limit, limit.get() - bytes(room));
     }
 
     pub(crate) fn has(&self, feature: Feature) -> bool {

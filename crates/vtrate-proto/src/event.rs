@@ -3,7 +3,7 @@
 use bytes::Bytes;
 use vtrate_control::Reason;
 pub use vtrate_control::{MediaKind, PacketKind};
-use vtrate_units::{Bitrate, DataSize, Ecn, RtpTime, Ssrc, Timestamp};
+use vtrate_units::{Bitrate, DataSize, Ecn, PayloadType, RtpTime, Ssrc, Timestamp};
 
 use crate::frame::{AudioFrame, VideoFrame};
 use crate::hint::FormatHint;
@@ -54,6 +54,103 @@ pub enum Event {
     /// The peer said goodbye.
     #[doc(alias = "BYE")]
     PeerLeft,
+    /// Nothing has come from the peer for 15 s, or for three of its gaps if they are longer than
+    /// RFC 3550 allows. A peer that was never heard gives only [`Self::NoPicture`].
+    PeerSilent,
+    /// The peer is heard again after [`Self::PeerSilent`].
+    PeerReturned,
+    /// No picture has come for 2 s, or the cause of that has changed.
+    NoPicture(NoPicture),
+    /// A circuit breaker has stopped a stream that this end sends. Video gets no budgets, and audio
+    /// frames are dropped.
+    #[non_exhaustive]
+    MediaStopped {
+        /// Which stream.
+        media: MediaKind,
+        /// Why.
+        breaker: CircuitBreaker,
+    },
+    /// That stream is sent again.
+    MediaResumed(MediaKind),
+    /// The path does not carry larger packets than this, so they are cut smaller.
+    #[doc(alias = "MTU")]
+    MaxPacket(DataSize),
+    /// The peer uses an SSRC of this end, which has taken another (RFC 3550 section 8.2).
+    #[non_exhaustive]
+    SsrcChanged {
+        /// The one that was given up.
+        from: Ssrc,
+        /// The new one.
+        to: Ssrc,
+    },
+}
+
+/// Why no picture comes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum NoPicture {
+    /// No video arrives.
+    NoPackets,
+    /// Packets come from another address than the peer's.
+    OtherAddress,
+    /// Packets have this payload type, which no stream of the call has.
+    UnknownPayloadType(PayloadType),
+    /// Packets fail SRTP's authentication.
+    WrongKey,
+    /// Packets are not of the agreed format. They may be encrypted, or of another codec.
+    Unreadable,
+    /// Video arrives, but no whole keyframe does.
+    NoKeyframe,
+    /// Frames are handed out, and the app's decoder keeps asking for a keyframe.
+    DecoderError,
+}
+
+impl std::fmt::Display for NoPicture {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(match self {
+            Self::NoPackets => "no packets of video arrive",
+            Self::OtherAddress => "packets come from another address than the peer's",
+            Self::UnknownPayloadType(number) => {
+                return write!(f, "packets have the unknown payload type {number}");
+            }
+            Self::WrongKey => "packets fail authentication, as with a wrong key",
+            Self::Unreadable => "packets are unreadable, as if encrypted or of another codec",
+            Self::NoKeyframe => "video arrives, but no keyframe",
+            Self::DecoderError => "frames arrive, but end in a decoder error",
+        })
+    }
+}
+
+/// Why the layers under an endpoint kept a datagram from it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Discard {
+    /// It did not come from the peer's address.
+    OtherAddress,
+    /// It failed authentication.
+    WrongKey,
+}
+
+/// The circuit breakers of RFC 8083.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum CircuitBreaker {
+    /// The peer is silent, or has stopped reporting on the stream (section 4.1).
+    RtcpTimeout,
+    /// Five reports in a row show that nothing more has arrived (section 4.2).
+    MediaTimeout,
+    /// For 15 s the stream has taken over ten times what TCP would (section 4.3).
+    Congestion,
+}
+
+impl std::fmt::Display for CircuitBreaker {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(match self {
+            Self::RtcpTimeout => "the peer no longer reports on it",
+            Self::MediaTimeout => "the peer's reports show that none of it arrives",
+            Self::Congestion => "it keeps overloading the path",
+        })
+    }
 }
 
 /// Why a frame was given up.
@@ -62,7 +159,7 @@ pub enum Event {
 pub enum DropCause {
     /// Sending: it could not leave in time at the current rate.
     SendQueueFull,
-    /// Sending: the video is muted, on hold or paused by the peer.
+    /// Sending: the video is muted, on hold, paused by the peer or stopped by a circuit breaker.
     NotSending,
     /// Either way: a frame that it depends on was given up.
     MissingReference,

@@ -1,6 +1,7 @@
 //! The sans-IO endpoint of a vtrate video call.
 
 mod announce;
+mod base_rtt;
 mod bounds;
 mod call;
 mod config;
@@ -12,6 +13,7 @@ mod frame;
 mod hint;
 mod least;
 mod outbox;
+mod packet_limit;
 mod parity_tag;
 pub mod payload;
 mod rate_meter;
@@ -23,16 +25,21 @@ mod rtp;
 mod rtt;
 mod send;
 mod settings;
+mod silence;
 mod stats;
 mod timers;
 
 pub use config::{
-    Agreement, AudioConfig, Budgets, Config, ConfigError, Direction, EcnMode, ExtensionId, Feature,
-    Features, LossHandling, MirrorVersion, NalFraming, Negotiated, Overhead, Parity, PayloadTypes,
-    RateLimits, Repair, VideoCodec, VideoConfig,
+    Agreement, AudioConfig, Budgets, CircuitBreakers, Config, ConfigError, Direction, EcnMode,
+    ExtensionId, Feature, Features, KeepAlive, Label, LossHandling, MidExtension, MirrorVersion,
+    NalFraming, Negotiated, Overhead, Parity, PayloadTypes, RateLimits, Repair, RtcpBudget,
+    Sources, VideoCodec, VideoConfig,
 };
 pub use endpoint::Endpoint;
-pub use event::{DropCause, Event, MediaKind, PacketKind, SendError, Transmit};
+pub use event::{
+    CircuitBreaker, Discard, DropCause, Event, MediaKind, NoPicture, PacketKind, SendError,
+    Transmit,
+};
 pub use frame::{
     AudioFrame, DecoderFeedback, EncodedFrame, FrameBudget, FrameKind, Integrity, LostUnit,
     Presentation, Retention, VideoFrame,

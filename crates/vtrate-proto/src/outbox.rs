@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 use vtrate_units::{TimeDelta, Timestamp, secs};
 
 use crate::event::{DropCause, Event};
+use crate::frame::FrameKind;
 
 /// When full, the oldest event goes.
 const MAX_EVENTS: usize = 2048;
@@ -33,6 +34,8 @@ pub(crate) struct Outbox {
     reader: Reader,
     /// Video frames thrown away.
     pub(crate) discarded: u64,
+    /// Keyframes handed out.
+    pub(crate) keyframes: u64,
 }
 
 impl Outbox {
@@ -55,6 +58,8 @@ impl Outbox {
                 return;
             }
         }
+        self.keyframes +=
+            u64::from(matches!(&event, Event::Video(it) if it.kind == FrameKind::Key));
         self.events.push_back(event);
     }
 

@@ -17,9 +17,20 @@ pub(crate) const RTX_PREFIX: usize = 2;
 pub(crate) const MAX_PADDING: u8 = u8::MAX;
 const VERSION: u8 = 2;
 
-/// The header extension that marks a recovery frame between vtrate ends. They give no other packet
-/// an extension, since RFC 8888 needs none.
+/// The header extension that marks a recovery frame between vtrate ends. They give packets no other
+/// extension but a MID, since RFC 8888 needs none.
 const RECOVERY_ID: u8 = 14;
+
+/// A transport-wide sequence number in an extension, with the byte that names it.
+pub(crate) const TWCC_ELEMENT: usize = 3;
+
+/// The length of a header extension with `elements` bytes, and a MID if there is one.
+pub(crate) fn extension_length(elements: usize, mid: Option<(ExtensionId, &str)>) -> usize {
+    match elements + mid.map_or(0, |(_, mid)| 1 + mid.len()) {
+        0 => 0,
+        length => 4 + length.next_multiple_of(4),
+    }
+}
 
 /// What a packet's frame may be predicted from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -57,7 +68,9 @@ impl Header {
         let extension = header.extensions.iter().find(|found| found.id == id.get());
         let number = extension.and_then(|found| found.payload.first_chunk().copied());
         let reliance = match &header.extensions[..] {
-            [only] if only.id == RECOVERY_ID && only.payload[..] == [1] => Reliance::Confirmed,
+            [mark] | [mark, _] if mark.id == RECOVERY_ID && mark.payload[..] == [1] => {
+                Reliance::Confirmed
+            }
             _ => Reliance::Any,
         };
         let header = Self {
@@ -72,31 +85,39 @@ impl Header {
         Some((header, data))
     }
 
-    /// The length on the wire.
+    /// The length on the wire, without a MID.
     pub(crate) fn length(&self) -> usize {
         let extended = self.twcc_seq.is_some() || self.reliance == Reliance::Confirmed;
         HEADER + usize::from(extended) * EXTENSION
     }
 
     /// The packet whose payload is `parts`, followed by `padding` bytes of padding.
-    pub(crate) fn write(&self, id: ExtensionId, parts: &[&[u8]], padding: u8) -> Bytes {
+    pub(crate) fn write(
+        &self,
+        id: ExtensionId,
+        mid: Option<(ExtensionId, &str)>,
+        parts: &[&[u8]],
+        padding: u8,
+    ) -> Bytes {
         let extension = match (self.twcc_seq, self.reliance) {
             (Some(number), _) => Some((id.get(), Bytes::copy_from_slice(&number.to_be_bytes()))),
             (None, Reliance::Confirmed) => Some((RECOVERY_ID, Bytes::from_static(&[1]))),
             (None, Reliance::Any) => None,
         };
-        let extension = extension.map(|(id, payload)| Extension { id, payload });
+        let mid = mid.map(|(id, mid)| (id.get(), Bytes::copy_from_slice(mid.as_bytes())));
+        let elements = extension.into_iter().chain(mid);
+        let extensions = Vec::from_iter(elements.map(|(id, payload)| Extension { id, payload }));
         let header = rtc_rtp::header::Header {
             version: VERSION,
             padding: padding > 0,
-            extension: extension.is_some(),
+            extension: !extensions.is_empty(),
             marker: self.marker,
             payload_type: self.payload_type.get(),
             sequence_number: self.seq,
             timestamp: self.timestamp,
             ssrc: self.ssrc.0,
             extension_profile: EXTENSION_PROFILE_ONE_BYTE,
-            extensions: extension.into_iter().collect(),
+            extensions,
             ..Default::default()
         };
         let payload: usize = parts.iter().map(|part| part.len()).sum();
@@ -144,7 +165,7 @@ mod tests {
         let id = ExtensionId::new(3).unwrap();
         let (mut header, _) = parse(0x80, &[], 3).unwrap();
         (header.marker, header.twcc_seq) = (true, Some(513));
-        let packet = header.write(id, &[&[1], &[2, 3]], 4);
+        let packet = header.write(id, None, &[&[1], &[2, 3]], 4);
         assert_eq!(packet.len(), header.length() + 3 + 4);
         let payload = Bytes::from_static(&[1, 2, 3]);
         assert_eq!(Header::parse(packet, id), Some((header, payload)));

@@ -1,7 +1,8 @@
 //! The round-trip time, from whichever reports show it.
 
-use vtrate_control::MinDelay;
 use vtrate_units::{TimeDelta, Timestamp, millis, secs};
+
+use crate::base_rtt::BaseRtt;
 
 /// Stands in until the first sample: a call across a continent.
 const GUESS: TimeDelta = millis(100);
@@ -11,8 +12,10 @@ const CONGESTED: TimeDelta = millis(80);
 const SHORT: TimeDelta = millis(38);
 /// More than the call's own bursts add.
 const STANDING: TimeDelta = millis(40);
-/// A short path that has become long is taken for that within 20 s.
-const PATH_CREEP: f64 = 0.002;
+/// No queue holds a packet for this long: such a sample comes from a host that slept, or a wrong DLSR.
+const IMPOSSIBLE: TimeDelta = secs(20);
+/// Timers run on the mean, so one sample counts for no more than the last one, the mean, and this.
+const LARGEST_STEP: TimeDelta = secs(1);
 /// Reordering is allowed a tenth of the round trip, up to this.
 const MOST_REORDERING: TimeDelta = millis(10);
 /// RFC 6298 expects a sample with each round trip. With a report every 5 s, its weights would keep
@@ -29,9 +32,8 @@ pub(crate) struct Rtt {
     latest: TimeDelta,
     /// The time before the latest sample.
     last_gap: TimeDelta,
-    base: MinDelay,
-    /// As `base`, but no queue of seconds moves it, however often it is sampled. With the time of that.
-    path: (MinDelay, Timestamp),
+    sampled: Timestamp,
+    base: BaseRtt,
     /// What left up to this time took another route.
     since: Option<Timestamp>,
 }
@@ -50,13 +52,21 @@ impl Rtt {
         self.since.is_none_or(|since| sent > since)
     }
 
-    pub(crate) fn update(&mut self, now: Timestamp, sample: TimeDelta) {
-        let elapsed = now - std::mem::replace(&mut self.path.1, now);
-        self.path.0.update(sample, elapsed * PATH_CREEP);
+    /// Returns whether the sample can be true.
+    pub(crate) fn update(&mut self, now: Timestamp, sample: TimeDelta) -> bool {
+        let is_possible = sample < IMPOSSIBLE;
+        if is_possible {
+            self.add(now, sample);
+        }
+        is_possible
+    }
+
+    fn add(&mut self, now: Timestamp, sample: TimeDelta) {
+        let elapsed = now - std::mem::replace(&mut self.sampled, now);
+        self.base.update(now, sample, elapsed);
         let usual_gap = elapsed.min(std::mem::replace(&mut self.last_gap, elapsed));
+        let sample = sample.min(self.latest + self.or_guess() + LARGEST_STEP);
         self.latest = sample;
-        // The base creeps up over about a minute, in case the route has changed.
-        (self.base).update(sample, self.queue_delay().max(TimeDelta::ZERO) / 2048.0);
         let Some(smoothed) = &mut self.smoothed else {
             (self.smoothed, self.deviation) = (Some(sample), sample / 2.0);
             return;
@@ -80,12 +90,12 @@ impl Rtt {
 
     /// Whether a resend comes hardly later than the next frame, and so is the cheapest repair.
     pub(crate) fn is_short(&self) -> bool {
-        self.path.0.get().is_some_and(|least| least <= SHORT)
+        self.base.path().is_some_and(|least| least <= SHORT)
     }
 
     /// Whether a queue stands, which redundancy would only lengthen.
     pub(crate) fn has_queue(&self) -> bool {
-        (self.path.0.get()).is_some_and(|least| self.or_guess() - least > STANDING)
+        (self.base.path()).is_some_and(|least| self.or_guess() - least > STANDING)
     }
 
     /// A time that few round trips exceed.

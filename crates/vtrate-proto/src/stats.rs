@@ -4,6 +4,7 @@ use vtrate_retransmit::Scheme;
 use vtrate_units::{Bitrate, DataSize, Share, TimeDelta};
 
 use crate::control::Reason;
+use crate::event::{CircuitBreaker, NoPicture};
 
 /// A snapshot of a call. Counts run from its start, and sizes include headers.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -21,6 +22,8 @@ pub struct Stats {
     pub ecn: EcnStats,
     /// The round-trip time, once it is known.
     pub rtt: Option<TimeDelta>,
+    /// How long nothing has come from the peer. `None` if nothing ever has.
+    pub peer_silent_for: Option<TimeDelta>,
 }
 
 /// The rate that an end sends at, and why.
@@ -85,6 +88,12 @@ pub struct SentStats {
     pub feedback: Traffic,
     /// All other RTCP.
     pub reports: Traffic,
+    /// The circuit breaker that holds the video stopped, if one does.
+    pub video_stopped: Option<CircuitBreaker>,
+    /// The same of the audio.
+    pub audio_stopped: Option<CircuitBreaker>,
+    /// The largest packet that is sent: the setting, or less if the path needs it.
+    pub max_packet: DataSize,
 }
 
 /// How an end repairs what it sent.
@@ -137,6 +146,8 @@ pub struct ReceivedStats {
     pub malformed: u64,
     /// Well-formed packets that belong to no stream of this call.
     pub stray: u64,
+    /// Why there is no picture: until the first one, and after 2 s without.
+    pub no_picture: Option<NoPicture>,
     /// The video's interarrival jitter, as RFC 3550 defines it.
     pub jitter: TimeDelta,
     /// What the jitter buffer adds to the path's own delay.

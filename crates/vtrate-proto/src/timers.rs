@@ -31,6 +31,10 @@ pub(crate) enum Timer {
     MainReport,
     /// That of audio beside video leaves.
     AudioReport,
+    /// A port that has sent nothing for too long sends an empty packet.
+    KeepAlive,
+    /// The circuit breakers and the picture are checked.
+    Watchdog,
 }
 
 impl Timer {
@@ -51,10 +55,12 @@ impl Timer {
             Self::RepairBudget => sender.video.as_ref()?.repair_due(),
             Self::VideoPlayout => receiver.video.as_ref()?.playout_due(),
             Self::AudioPlayout => receiver.audio.as_ref()?.playout_due(),
-            Self::PacketFeedback => receiver.feedback.due(cx),
+            Self::PacketFeedback => reporter.feedback_due(call),
             Self::EarlyRtcp => reporter.early_due(now, call),
-            Self::MainReport => Some(reporter.main_report_due()),
+            Self::MainReport => reporter.main_report_due(),
             Self::AudioReport => reporter.audio_report_due(call),
+            Self::KeepAlive => sender.keep_alive_due(cx).map(|(due, _)| due),
+            Self::Watchdog => Some(call.check_due()),
         }
     }
 }
@@ -74,13 +80,18 @@ pub(crate) fn earliest(now: Timestamp, call: &Call, reporter: &Reporter) -> Time
         Timer::EarlyRtcp.deadline(now, call, reporter),
         Timer::MainReport.deadline(now, call, reporter),
         Timer::AudioReport.deadline(now, call, reporter),
+        Timer::KeepAlive.deadline(now, call, reporter),
+        Timer::Watchdog.deadline(now, call, reporter),
     ];
     (deadlines.into_iter().flatten()).fold(Timestamp::MAX, Timestamp::min)
 }
 
 /// Does what is due, except for sending: the pacer's and the RTCP timers act when the app polls.
-pub(crate) fn expire(now: Timestamp, call: &mut Call, reporter: &Reporter) {
+pub(crate) fn expire(now: Timestamp, call: &mut Call, reporter: &mut Reporter) {
     let is_due = |deadline: Option<Timestamp>| deadline.is_some_and(|due| due <= now);
+    if call.check(now) {
+        reporter.follow_budgets(now, call);
+    }
     if is_due(Timer::LossDetection.deadline(now, call, reporter))
         || is_due(Timer::TailLoss.deadline(now, call, reporter))
     {

@@ -6,6 +6,8 @@ use vtrate_units::{Bitrate, DataSize, Share, TimeDelta, Timestamp, bytes, secs};
 const OWN_SHARE: f64 = 0.025;
 /// Keeps reports coming while the session bandwidth is near zero, as in a pause.
 const MAX_INTERVAL: TimeDelta = secs(2);
+/// Longer than any call.
+const NEVER: TimeDelta = secs(365 * 86_400);
 /// An SR with one block and a CNAME, over UDP and IPv4.
 const FIRST_SIZE: DataSize = bytes(108);
 
@@ -26,7 +28,9 @@ pub enum Sent {
 #[derive(Clone, Debug)]
 #[doc(alias("AVPF", "RTCP interval"))]
 pub struct Schedule {
-    bandwidth: Bitrate,
+    /// What this party may use.
+    share: Bitrate,
+    longest_slot: TimeDelta,
     report_interval: TimeDelta,
     average_size: DataSize,
     /// When the last slot was used.
@@ -43,7 +47,8 @@ impl Schedule {
     /// The first report is due at `now`, and later ones on average no closer than `report_interval`.
     pub fn new(now: Timestamp, bandwidth: Bitrate, report_interval: TimeDelta) -> Self {
         Self {
-            bandwidth,
+            share: bandwidth * OWN_SHARE,
+            longest_slot: MAX_INTERVAL,
             report_interval,
             average_size: FIRST_SIZE,
             last_slot: now,
@@ -56,8 +61,22 @@ impl Schedule {
 
     /// Sets the session bandwidth, which also moves the slot that is being waited for.
     pub fn set_bandwidth(&mut self, bandwidth: Bitrate) {
-        self.bandwidth = bandwidth;
+        (self.share, self.longest_slot) = (bandwidth * OWN_SHARE, MAX_INTERVAL);
         self.move_slot();
+    }
+
+    /// Sets what this party's RTCP may use, in place of a share of the session bandwidth. It is kept
+    /// to however rare that makes reports (RFC 3556).
+    #[doc(alias("b=RS", "b=RR"))]
+    pub fn set_allowance(&mut self, allowance: Bitrate) {
+        (self.share, self.longest_slot) = (allowance, NEVER);
+        self.move_slot();
+    }
+
+    /// Changes the least mean time between regular reports, from the next one on.
+    #[doc(alias = "trr-int")]
+    pub fn set_report_interval(&mut self, interval: TimeDelta) {
+        self.report_interval = interval;
     }
 
     /// When the next regular report is due.
@@ -89,7 +108,7 @@ impl Schedule {
     }
 
     fn move_slot(&mut self) {
-        let interval = (self.average_size / (self.bandwidth * OWN_SHARE)).min(MAX_INTERVAL);
+        let interval = (self.average_size / self.share).min(self.longest_slot);
         let slots = if self.early_sent { 2.0 } else { 1.0 };
         self.next_slot = self.last_slot + interval * (self.spread * slots);
     }

@@ -134,11 +134,11 @@ fn feedback_that_stops_lowers_the_rate_until_it_is_back() {
     let scenario = Scenario::link(mbps(2.0)).during(secs(20)..secs(40), Direction::Return, deaf);
     for kind in CONTROLLERS {
         let call = under(kind, &scenario, secs(60));
-        assert_within!(call.send_rate(secs(35)..secs(40)), kbps(1.0)..kbps(200.0));
-        assert_eq!(
-            call.during(secs(38)..secs(39))[0].reason,
-            Some(Reason::NoFeedback)
-        );
+        assert_within!(call.send_rate(secs(30)..secs(35)), kbps(1.0)..kbps(200.0));
+        // Only RTCP is left once the circuit breaker has tripped.
+        assert_within!(call.send_rate(secs(36)..secs(40)), kbps(1.0)..kbps(4.0));
+        let reasons = [33, 38].map(|at| call.during(secs(at)..secs(at + 1))[0].reason);
+        assert_eq!(reasons, [Reason::NoFeedback, Reason::Stopped].map(Some));
         assert_within!(call.send_rate(secs(52)..secs(60)), mbps(1.7)..mbps(2.0));
     }
 }

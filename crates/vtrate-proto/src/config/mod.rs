@@ -2,7 +2,9 @@
 
 mod ecn;
 mod features;
+mod names;
 mod negotiated;
+mod rtcp;
 mod streams;
 
 use vtrate_control::tmmbr::UndershootConfig;
@@ -12,13 +14,17 @@ use vtrate_units::{DataSize, PayloadType, TimeDelta, bytes, millis, secs};
 
 pub use ecn::EcnMode;
 pub use features::{ExtensionId, Feature, Features};
+pub use names::{Label, MidExtension, Sources};
 pub use negotiated::Negotiated;
+pub use rtcp::RtcpBudget;
 pub use streams::{
     AudioConfig, Budgets, Direction, LossHandling, MirrorVersion, NalFraming, PayloadTypes,
     VideoCodec, VideoConfig,
 };
 
 pub use vtrate_control::{ConfigError, RateLimits};
+
+use crate::bounds::MIN_PACKET;
 
 /// The settings of one end of a call. Start from [`Config::default`], which talks to another
 /// vtrate end or to a common H.264 peer with no signalling.
@@ -27,7 +33,8 @@ pub use vtrate_control::{ConfigError, RateLimits};
 pub struct Config {
     /// The rates that this end sends at, headers included.
     pub limits: RateLimits,
-    /// The rates that this end asks the peer for. `None` uses `limits`.
+    /// The rates that this end asks the peer for. `None` uses `limits`, except that the default
+    /// maximum does not cap a peer that steers by per-packet feedback.
     pub receive_limits: Option<RateLimits>,
     /// Which built-in rate controller runs.
     pub controller: ControllerKind,
@@ -62,11 +69,15 @@ pub struct Config {
     /// directions above differ from it, they count as the app's own and outlast later offers.
     pub negotiated: Option<Negotiated>,
     /// The largest RTP or RTCP packet, before encryption. The default of 1,200 bytes passes
-    /// through tunnels on an IPv6 path of the minimum MTU.
+    /// through tunnels on an IPv6 path of the minimum MTU. Packets shrink if the path needs it.
     #[doc(alias = "MTU")]
     pub max_packet: DataSize,
     /// What a packet costs beyond its own bytes.
     pub overhead: Overhead,
+    /// What keeps a NAT's binding open for a stream that sends nothing.
+    pub keep_alive: KeepAlive,
+    /// Whether media stops when it no longer gets through.
+    pub circuit_breakers: CircuitBreakers,
     /// What every frame waits beyond the lateness that the jitter buffer has learned to expect.
     /// The default is zero.
     pub min_playout_delay: TimeDelta,
@@ -105,6 +116,8 @@ impl Default for Config {
             negotiated: None,
             max_packet: bytes(1200),
             overhead: Overhead::IPV4,
+            keep_alive: KeepAlive::default(),
+            circuit_breakers: CircuitBreakers::default(),
             min_playout_delay: TimeDelta::ZERO,
             max_playout_delay: millis(400),
             feedback_interval: None,
@@ -117,7 +130,7 @@ impl Default for Config {
 impl Config {
     /// Checks the settings against each other. An endpoint does this when it is made.
     pub fn check(&self) -> Result<(), ConfigError> {
-        if !(bytes(200)..=bytes(9000)).contains(&self.max_packet) {
+        if !(MIN_PACKET..=bytes(9000)).contains(&self.max_packet) {
             return Err(ConfigError::PacketSize(self.max_packet));
         }
         let (min, max) = (self.min_playout_delay, self.max_playout_delay);
@@ -133,6 +146,15 @@ impl Config {
         }
         self.video.check()?;
         self.audio.as_ref().map_or(Ok(()), AudioConfig::check)
+    }
+
+    /// Gives the streams that have no SSRC the ones that signalling has named.
+    pub(crate) fn adopt_named_ssrcs(&mut self) {
+        if let Some(named) = self.negotiated.and_then(|terms| terms.sources) {
+            self.video.ssrc.get_or_insert(named.video);
+            self.video.rtx_ssrc.get_or_insert(named.rtx);
+            (self.audio.iter_mut()).for_each(|audio| _ = audio.ssrc.get_or_insert(named.audio));
+        }
     }
 
     /// The payload type on which this end takes parity: the highest that no stream of the call has.
@@ -174,6 +196,29 @@ pub enum Parity {
     #[default]
     Adaptive,
     /// None is sent or asked for.
+    Off,
+}
+
+/// What keeps a NAT's binding open for a stream that sends nothing (RFC 6263).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum KeepAlive {
+    /// Its reports, which share the port. If signalling turns those off, this works as [`Self::Rtp`].
+    #[default]
+    Rtcp,
+    /// An empty RTP packet of an unassigned payload type, at the start and after every 15 s of
+    /// silence. It is for RTCP on a port of its own.
+    Rtp,
+}
+
+/// Whether the circuit breakers of RFC 8083 may stop this end's media.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum CircuitBreakers {
+    /// They may, once the peer has been heard.
+    #[default]
+    On,
+    /// They may not: for players, which come and go with no word and report only on what they get.
     Off,
 }
 

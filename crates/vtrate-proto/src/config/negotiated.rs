@@ -1,8 +1,10 @@
 //! What signalling allows, apart from what the app wants.
 
+use std::num::NonZeroU32;
+
 use vtrate_units::Bitrate;
 
-use super::{Config, Direction, EcnMode, RateLimits};
+use super::{Config, Direction, EcnMode, MidExtension, RateLimits, RtcpBudget, Sources};
 
 /// What an offer and its answer allow. The app's own settings, such as a mute, are kept apart from
 /// this, and the call uses what both allow.
@@ -20,18 +22,35 @@ pub struct Negotiated {
     /// The most that the peer takes of ECN (RFC 6679 section 6.1). `None` if signalling has no say:
     /// ECN is then used only with a peer that announces itself as vtrate.
     pub ecn: Option<EcnMode>,
+    /// What the video's RTCP may use.
+    pub video_rtcp: RtcpBudget,
+    /// What the audio's may.
+    pub audio_rtcp: RtcpBudget,
+    /// The most video packets a second that the peer takes (RFC 5104 section 7.3).
+    #[doc(alias = "smaxpr")]
+    pub max_packet_rate: Option<NonZeroU32>,
+    /// The names that the peer was given for this end's streams. They count when a call starts.
+    pub sources: Option<Sources>,
+    /// How packets name their section, if they must. It counts when a call starts.
+    pub mid: Option<MidExtension>,
 }
 
 impl Negotiated {
-    /// The directions and rates of `config`, with the peer's maximum and the ECN terms that it records.
+    /// The directions and rates of `config`, with all else that it records of a negotiation.
     pub fn of(config: &Config) -> Self {
-        let peer_max_rate = config.negotiated.and_then(|terms| terms.peer_max_rate);
+        let recorded = config.negotiated;
+        let peer_max_rate = recorded.and_then(|terms| terms.peer_max_rate);
         Self {
             video: config.video.direction,
             audio: (config.audio.as_ref()).map_or(Direction::Inactive, |audio| audio.direction),
             limits: config.limits,
             peer_max_rate: peer_max_rate.map(|rate| rate.max(config.limits.max())),
-            ecn: config.negotiated.and_then(|terms| terms.ecn),
+            ecn: recorded.and_then(|terms| terms.ecn),
+            video_rtcp: recorded.map(|terms| terms.video_rtcp).unwrap_or_default(),
+            audio_rtcp: recorded.map(|terms| terms.audio_rtcp).unwrap_or_default(),
+            max_packet_rate: recorded.and_then(|terms| terms.max_packet_rate),
+            sources: recorded.and_then(|terms| terms.sources),
+            mid: recorded.and_then(|terms| terms.mid),
         }
     }
 }

@@ -4,26 +4,31 @@ use std::collections::VecDeque;
 
 use bytes::Bytes;
 use vtrate_rtcp::{NtpClock, NtpTime};
-use vtrate_units::{Ecn, RtpTime, Timestamp};
+use vtrate_units::{DataSize, Ecn, RtpTime, Ssrc, TimeDelta, Timestamp, bytes, secs};
 
 use crate::call::Call;
-use crate::config::{Config, ConfigError, Direction, Negotiated, RateLimits};
+use crate::config::{Config, ConfigError, Direction, KeepAlive, Negotiated, Overhead, RateLimits};
 use crate::control::{Controller, LinkHint};
-use crate::event::{Event, MediaKind, SendError, Transmit};
+use crate::event::{Discard, Event, MediaKind, SendError, Transmit};
 use crate::frame::{DecoderFeedback, EncodedFrame, FrameBudget};
 use crate::payload::PayloadFormat;
-use crate::rtcp::{Dispatcher, Reporter};
+use crate::rtcp::{Dispatcher, Envelope, Reporter};
 use crate::settings::Settings;
 use crate::stats::{EcnStats, Stats};
 use crate::timers;
+
+/// A datagram that is said to have waited for longer counts as this old.
+const LONGEST_WAIT: TimeDelta = secs(2);
 
 /// One end of a call, with no socket, clock or thread of its own.
 ///
 /// After any call that takes `now`, empty [`Self::poll_transmit`] and [`Self::poll_event`], then
 /// sleep until [`Self::poll_timeout`] or the next datagram or capture. A `now` that lies before an
-/// earlier one counts as that one.
+/// earlier one counts as that one, except as a datagram's time of arrival.
 pub struct Endpoint {
     now: Timestamp,
+    /// The latest arrival on the video's port, and on the audio's if it has its own.
+    arrived: [Timestamp; 2],
     call: Call,
     reporter: Reporter,
     dispatcher: Dispatcher,
@@ -35,14 +40,17 @@ pub struct Endpoint {
 impl Endpoint {
     /// Starts a call. `seed` draws the SSRCs, first sequence numbers and RTCP timing: give each
     /// end its own.
-    pub fn new(config: Config, seed: u64, now: Timestamp) -> Result<Self, ConfigError> {
+    pub fn new(mut config: Config, seed: u64, now: Timestamp) -> Result<Self, ConfigError> {
         config.check()?;
+        config.adopt_named_ssrcs();
+        let cname = Negotiated::of(&config).sources.map(|named| named.cname);
         let mut random = fastrand::Rng::with_seed(seed);
         let clock = NtpClock::new(NtpTime::from_unix(config.wall_clock));
         let call = Call::new(now, &config, clock, &mut random);
         Ok(Self {
             now,
-            reporter: Reporter::new(now, clock, &call, random),
+            arrived: [now; 2],
+            reporter: Reporter::new(now, (clock, cname), &call, random),
             call,
             dispatcher: Dispatcher::default(),
             settings: Settings::new(&config),
@@ -99,9 +107,9 @@ impl Endpoint {
         data: Bytes,
         captured: Timestamp,
     ) -> Result<RtpTime, SendError> {
-        self.running(now).ok_or(SendError::Closed)?;
+        let now = self.running(now).ok_or(SendError::Closed)?;
         let audio = self.call.sender.audio.as_mut().ok_or(SendError::NoAudio)?;
-        audio.send(data, captured, &self.call.cx)
+        audio.send(now, data, captured, &self.call.cx)
     }
 
     /// Asks the peer for a keyframe, because the decoder cannot go on.
@@ -111,6 +119,7 @@ impl Endpoint {
             && let Some(video) = &mut self.call.receiver.video
         {
             video.request_keyframe(now);
+            (self.call.receiver.diagnosis).on_complaint(&self.call.cx.events);
         }
     }
 
@@ -130,6 +139,7 @@ impl Endpoint {
             DecoderFeedback::NeedsKeyframe => self.request_keyframe(now),
             DecoderFeedback::Report(report) => self.send_decoder_report(now, report),
             DecoderFeedback::Decoded(frame) => {
+                self.call.receiver.diagnosis.on_decoded(self.now.max(now));
                 (self.call.receiver.video.iter_mut()).for_each(|video| video.on_decoded(frame))
             }
         }
@@ -184,9 +194,14 @@ impl Endpoint {
             return;
         };
         let limits = self.settings.limits();
-        self.settings.negotiated = negotiated;
-        self.call.cx.negotiated_ecn = negotiated.ecn;
-        (self.call.sender.transport.rate).set_peer_bandwidth(now, negotiated.peer_max_rate);
+        let before = std::mem::replace(&mut self.settings.negotiated, negotiated);
+        self.call.cx.follow(&negotiated);
+        self.call.sender.follow(now, &negotiated);
+        self.reporter.follow_budgets(now, &self.call);
+        // A phone may send nothing at all while it holds.
+        if (before.video, before.audio) != (negotiated.video, negotiated.audio) {
+            self.call.try_again(now);
+        }
         if self.settings.limits() != limits {
             self.apply_limits(now);
         }
@@ -216,14 +231,30 @@ impl Endpoint {
 
     /// Passes on what the modem or the operating system says of the link. The controller decides
     /// anew at once. After [`LinkHint::RouteChanged`], the round-trip time, the link's own loss and
-    /// reordering, and whether it passes ECN are all learned again.
+    /// reordering, its largest packet and whether it passes ECN are all learned again, and stopped
+    /// media gets another try.
     #[doc(alias("handover", "ANBR"))]
     pub fn hint_link(&mut self, now: Timestamp, hint: LinkHint) {
-        if let Some(now) = self.running(now) {
-            let Call { sender, cx, .. } = &mut self.call;
-            sender.transport.on_hint(now, hint, cx);
-            sender.update(now, cx);
+        let Some(now) = self.running(now) else {
+            return;
+        };
+        if hint == LinkHint::RouteChanged {
+            self.call.try_again(now);
+            self.call.sender.open_ports(now);
+            (self.call.cx).set_packet_limit(self.call.cx.packet_limit().restored());
         }
+        let Call { sender, cx, .. } = &mut self.call;
+        sender.transport.on_hint(now, hint, cx);
+        sender.update(now, cx);
+    }
+
+    /// Says that the call now uses another socket or another address of the peer, for which these
+    /// settings hold. It counts as [`LinkHint::RouteChanged`].
+    #[doc(alias("handover", "migrate"))]
+    pub fn handle_move(&mut self, now: Timestamp, overhead: Overhead, keep_alive: KeepAlive) {
+        (self.call.cx.overhead, self.call.sender.keep_alive) = (overhead, keep_alive);
+        self.reporter.announce_again();
+        self.hint_link(now, LinkHint::RouteChanged);
     }
 
     /// Ends the call: the BYE is the last that `poll_transmit` gives.
@@ -252,17 +283,49 @@ impl Endpoint {
         ecn: Ecn,
         data: Bytes,
     ) {
+        let stamped = now;
         let Some(now) = self.running(now) else {
             return;
         };
-        let call = &mut self.call;
+        let latest = &mut self.arrived[usize::from(port == Some(MediaKind::Audio))];
+        *latest = stamped.max(*latest).max(now - LONGEST_WAIT);
+        let (arrived, call) = (*latest, &mut self.call);
         if vtrate_rtcp::is_rtcp(&data) {
-            return (self.dispatcher).on_datagram(now, (&data, port), call, &mut self.reporter);
+            let envelope = Envelope { now, arrived, port };
+            return (self.dispatcher).on_datagram(envelope, &data, call, &mut self.reporter);
+        }
+        if let Some(taken) = collision(now, &data, port, call) {
+            self.reporter.on_collision(now, taken, call);
         }
         let before = call.receiver.video_ssrc();
-        (call.receiver).on_rtp(now, (data, port, ecn), &mut *call.format, &mut call.cx);
+        let datagram = (data, port, ecn);
+        let sign =
+            (call.receiver).on_rtp((now, arrived), datagram, &mut *call.format, &mut call.cx);
+        call.on_heard(now, sign);
         if let Some(replaced) = before.filter(|_| before != call.receiver.video_ssrc()) {
             self.dispatcher.on_replaced(now, replaced, call);
+        }
+    }
+
+    /// Says that a datagram came and was not passed on, so that [`Event::NoPicture`] can name that.
+    pub fn handle_discarded(&mut self, why: Discard) {
+        self.call.receiver.diagnosis.on_discarded(why);
+    }
+
+    /// Says that the system would not send a datagram from [`Self::poll_transmit`] for its size.
+    /// Packets shrink, and the video starts again from a keyframe or a recovery frame.
+    #[doc(alias("EMSGSIZE", "MTU"))]
+    pub fn handle_too_large(&mut self, now: Timestamp, refused: &Transmit) {
+        let size = (self.call.cx.packet_limit()).below(bytes(refused.data.len()));
+        self.handle_max_packet(now, size);
+    }
+
+    /// The same where the largest packet that passes is known, before encryption, as from ICMP.
+    /// The limit holds until the route changes, and never goes under 200 bytes.
+    #[doc(alias = "MTU")]
+    pub fn handle_max_packet(&mut self, now: Timestamp, size: DataSize) {
+        if self.running(now).is_some() {
+            self.call.sender.shrink_packets(size, &mut self.call.cx);
         }
     }
 
@@ -281,7 +344,7 @@ impl Endpoint {
     /// Does what is due.
     pub fn handle_timeout(&mut self, now: Timestamp) {
         if let Some(now) = self.running(now) {
-            timers::expire(now, &mut self.call, &self.reporter);
+            timers::expire(now, &mut self.call, &mut self.reporter);
         }
     }
 
@@ -315,20 +378,39 @@ impl Endpoint {
             cx,
             ..
         } = &self.call;
-        let (rate, sent, repair) = sender.stats(self.now);
+        let (rate, sent, repair) = sender.stats(self.now, cx);
         Stats {
             rate,
             sent,
             repair,
-            received: receiver.stats(cx),
+            received: receiver.stats(self.now, cx),
             ecn: EcnStats {
                 received_capable: receiver.ecn_capable,
                 received_marked: receiver.ecn_marked,
                 ..sender.transport.ecn_stats(cx)
             },
             rtt: cx.rtt.get(),
+            peer_silent_for: self.call.presence.silent_for(self.now),
         }
     }
+}
+
+/// The SSRC of this end that an RTP packet has, unless it is this end's own packet sent back.
+fn collision(
+    now: Timestamp,
+    data: &[u8],
+    port: Option<MediaKind>,
+    call: &mut Call,
+) -> Option<(MediaKind, Ssrc)> {
+    let [0x80..0xc0, _, s0, s1, t0, t1, t2, t3, a, b, c, d, ..] = *data else {
+        return None;
+    };
+    let (media, own) = (call.sender).owner(Ssrc(u32::from_be_bytes([a, b, c, d])), port)?;
+    let (seq, time) = (
+        u16::from_be_bytes([s0, s1]),
+        u32::from_be_bytes([t0, t1, t2, t3]),
+    );
+    (!own.may_have_sent(now, seq, time)).then_some((media, own.ssrc))
 }
 
 impl std::fmt::Debug for Endpoint {

@@ -41,6 +41,8 @@ pub(crate) struct Feedback {
     log: ArrivalLog,
     /// `None` while the peer is not known to read either format.
     format: Option<FeedbackFormat>,
+    /// The SSRC of the latest packet recorded. libwebrtc drops TWCC that names none of its own.
+    heard: Ssrc,
     /// Since when there is news, and how urgent it is.
     news: Option<(Timestamp, Urgency)>,
     last_sent: Option<Timestamp>,
@@ -56,6 +58,7 @@ impl Feedback {
         Self {
             log: ArrivalLog::new(clock, Repeat::Twice),
             format: None,
+            heard: Ssrc::default(),
             news: None,
             last_sent: None,
             credit: MOST_CREDIT,
@@ -94,6 +97,7 @@ impl Feedback {
             }
             _ => return,
         }
+        self.heard = header.ssrc;
         self.credit = (self.credit + size * SHARE).min(MOST_CREDIT.max(self.last_size * 2.0));
         let ends_silence = self.last_sent.is_some_and(|last| now - last > SILENCE);
         self.add_news(
@@ -184,7 +188,7 @@ impl Feedback {
     pub(crate) fn write(
         &mut self,
         now: Timestamp,
-        (own, peer): (Ssrc, Ssrc),
+        (own, video): (Ssrc, Option<Ssrc>),
         limit: DataSize,
         out: &mut Vec<u8>,
     ) {
@@ -201,6 +205,7 @@ impl Feedback {
             self.decoder_reports.pop();
         }
         self.write_covered(own, limit, out);
+        let peer = video.unwrap_or(self.heard);
         let report = (self.log).report_with_ecn(now, own, peer, limit - bytes(out.len()));
         report.iter().for_each(|report| report.write(out));
         let more = self.log.unreported() > 0 || !self.decoder_reports.is_empty();

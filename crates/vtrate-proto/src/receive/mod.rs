@@ -4,9 +4,11 @@
 //! the transport, and covers them all.
 
 mod audio;
+mod diagnosis;
 mod feedback;
 mod packet;
 mod playout;
+mod probation;
 mod source;
 mod video;
 
@@ -16,14 +18,18 @@ use vtrate_rtcp::{NtpClock, Packet, SenderInfo};
 use vtrate_units::{Bitrate, Ecn, Ssrc, Timestamp};
 
 use self::audio::AudioReceiver;
+use self::diagnosis::{Diagnosis, Expectation, Frames};
 use self::feedback::Feedback;
 use self::packet::{Incoming, Refusal};
 use self::playout::PlayoutConfig;
+use self::probation::{Probation, Screened};
 use self::source::{Source, SsrcLatch};
 use self::video::VideoReceiver;
+use crate::bounds::TAKEOVER_SILENCE;
 use crate::config::Config;
 use crate::context::Context;
 use crate::payload::PayloadFormat;
+use crate::silence::Sign;
 use crate::stats::ReceivedStats;
 
 /// Sorts packets into their streams, and keeps the streams in step.
@@ -31,6 +37,9 @@ pub(crate) struct Receiver {
     pub(crate) feedback: Feedback,
     pub(crate) video: Option<VideoReceiver>,
     pub(crate) audio: Option<AudioReceiver>,
+    video_probation: Probation,
+    audio_probation: Probation,
+    pub(crate) diagnosis: Diagnosis,
     pub(crate) malformed: u64,
     stray: u64,
     pub(crate) ecn_capable: u64,
@@ -39,12 +48,15 @@ pub(crate) struct Receiver {
 
 impl Receiver {
     /// Requests will come from `own`.
-    pub(crate) fn new(own: Ssrc, clock: NtpClock, config: &Config) -> Self {
+    pub(crate) fn new(now: Timestamp, own: Ssrc, clock: NtpClock, config: &Config) -> Self {
         let playout = PlayoutConfig::audio(config);
         Self {
             feedback: Feedback::new(clock),
             video: Some(VideoReceiver::new(own, config)),
             audio: (config.audio.as_ref()).map(|audio| AudioReceiver::new(audio, playout)),
+            video_probation: Probation::default(),
+            audio_probation: Probation::default(),
+            diagnosis: Diagnosis::new(now),
             malformed: 0,
             stray: 0,
             ecn_capable: 0,
@@ -63,24 +75,111 @@ impl Receiver {
         Some(self.video.as_ref()?.latch.source.as_ref()?.ssrc)
     }
 
-    /// Takes an RTP packet. `port` is the stream whose own port it came to, if it has one.
+    /// Whether the peer's video goes on, if need be under an SSRC that has yet to take over.
+    pub(crate) fn video_goes_on(&self, now: Timestamp) -> bool {
+        let source = self.video.as_ref().and_then(|it| it.latch.source.as_ref());
+        source.is_some_and(|it| !it.has_left() && now - it.advanced < TAKEOVER_SILENCE)
+            || self.video_probation.has_successor()
+    }
+
+    /// Takes an RTP packet, which may have `arrived` some time before `now`. `port` is the stream whose
+    /// own port it came to, if it has one.
     pub(crate) fn on_rtp(
         &mut self,
-        now: Timestamp,
+        (now, arrived): (Timestamp, Timestamp),
         (data, port, ecn): (Bytes, Option<MediaKind>, Ecn),
         format: &mut dyn PayloadFormat,
         cx: &mut Context,
-    ) {
-        let packet = Incoming::parse(now, ecn, data, cx);
-        match packet.and_then(|packet| self.sort(packet, port, format, cx)) {
-            Ok(()) => {
-                self.ecn_capable += u64::from(ecn != Ecn::NotEct);
-                self.ecn_marked += u64::from(ecn == Ecn::Ce);
-                self.play_out(now, format, cx);
+    ) -> Sign {
+        let mut is_used = false;
+        match Incoming::parse(arrived, ecn, data, cx).map(|packet| self.screen(packet, port)) {
+            Ok(Screened::Passed(packet)) => is_used = self.take(packet, port, format, cx),
+            Ok(Screened::Held) => self.count(Refusal::Stray),
+            Ok(Screened::Succession(packets)) => {
+                (packets.into_iter()).for_each(|it| is_used |= self.take(it, port, format, cx));
             }
-            Err(Refusal::Malformed) => self.malformed += 1,
-            Err(Refusal::Stray) => self.stray += 1,
+            Err(refusal) => self.count(refusal),
         }
+        if !is_used {
+            return Sign::Occasional;
+        }
+        self.play_out(now, format, cx);
+        Sign::Regular
+    }
+
+    /// Only the media itself can begin a stream. Its resends and parity follow whichever is latched.
+    fn screen(&mut self, packet: Incoming, port: Option<MediaKind>) -> Screened {
+        let number = packet.header.payload_type;
+        let may_be = |media| port.is_none_or(|it| it == media);
+        match (&mut self.video, &mut self.audio) {
+            (Some(video), _) if may_be(MediaKind::Video) && video.takes(number) => {
+                match [video.rtx_payload_type, video.parity.payload_type].contains(&Some(number)) {
+                    true => Screened::Passed(packet),
+                    false => self.video_probation.screen(packet, &mut video.latch),
+                }
+            }
+            (_, Some(audio)) if may_be(MediaKind::Audio) && audio.takes(number) => {
+                self.audio_probation.screen(packet, &mut audio.latch)
+            }
+            _ => {
+                // One with no payload is a keep-alive.
+                if may_be(MediaKind::Video) && !packet.payload.is_empty() {
+                    self.diagnosis.on_unknown_type(number);
+                }
+                Screened::Passed(packet)
+            }
+        }
+    }
+
+    /// Returns whether a stream took the packet.
+    fn take(
+        &mut self,
+        packet: Incoming,
+        port: Option<MediaKind>,
+        format: &dyn PayloadFormat,
+        cx: &mut Context,
+    ) -> bool {
+        let ecn = packet.ecn;
+        if let Err(refusal) = self.sort(packet, port, format, cx) {
+            self.count(refusal);
+            return false;
+        }
+        self.ecn_capable += u64::from(ecn != Ecn::NotEct);
+        self.ecn_marked += u64::from(ecn == Ecn::Ce);
+        true
+    }
+
+    fn count(&mut self, refusal: Refusal) {
+        match refusal {
+            Refusal::Malformed => self.malformed += 1,
+            Refusal::Stray => self.stray += 1,
+        }
+    }
+
+    /// Call a few times a second.
+    pub(crate) fn check(&mut self, now: Timestamp, cx: &mut Context) {
+        self.video_probation.expire(now);
+        self.audio_probation.expire(now);
+        let (frames, expectation) = self.picture(cx);
+        (self.diagnosis).check(now, frames, expectation, &mut cx.events);
+    }
+
+    fn picture(&self, cx: &Context) -> (Frames, Expectation) {
+        let Some(video) = &self.video else {
+            return (Frames::default(), Expectation::Nothing);
+        };
+        let frames = Frames {
+            shown: video.stats.frames_shown,
+            dropped: video.stats.frames_dropped,
+            keyframes: cx.events.keyframes,
+            malformed: self.malformed,
+        };
+        let expectation = match &video.latch.source {
+            _ if !video.direction.receives() => Expectation::Nothing,
+            Some(source) if source.has_left() => Expectation::PeerLeft,
+            _ => Expectation::Pictures,
+        };
+        (frames, expectation)
     }
 
     fn sort(
@@ -185,7 +284,8 @@ impl Receiver {
         (self.video.as_ref()).map_or(Bitrate::ZERO, |video| video.rate(now))
     }
 
-    pub(crate) fn stats(&self, cx: &Context) -> ReceivedStats {
+    pub(crate) fn stats(&self, now: Timestamp, cx: &Context) -> ReceivedStats {
+        let (frames, expectation) = self.picture(cx);
         let video = self
             .video
             .as_ref()
@@ -196,6 +296,7 @@ impl Receiver {
             audio: self.audio.as_ref().map(|it| it.traffic).unwrap_or_default(),
             malformed: self.malformed,
             stray: self.stray,
+            no_picture: self.diagnosis.cause(now, frames, expectation),
             ..video
         }
     }

@@ -1,7 +1,7 @@
 //! Which SSRC is the peer's stream, and where a packet stands in it.
 
-use vtrate_rtcp::{NtpTime, Reception};
-use vtrate_units::{ClockRate, RtpTime, SeqNo, Ssrc, Timestamp, secs};
+use vtrate_rtcp::{NtpTime, Reception, ReportBlock};
+use vtrate_units::{ClockRate, RtpTime, SeqNo, Ssrc, TimeDelta, Timestamp, secs};
 
 use crate::bounds::TAKEOVER_SILENCE;
 use crate::rtp::Header;
@@ -10,6 +10,11 @@ use crate::rtp::Header;
 const MEMORY: i64 = 4096;
 /// A jump this far ahead is always taken for loss. Silence allows more, in step with the packet rate.
 const LEAST_JUMP: f64 = 128.0;
+/// RFC 3550 section 6.4 has no block for a source that was silent since the last report. Ours are
+/// frequent, so it gets blocks for this long, which tell the sender of a short outage.
+const REPORTED_SILENCE: TimeDelta = secs(1);
+/// With each packet, the longest gap so far counts this much less.
+const GAP_MEMORY: f64 = 0.98;
 
 /// One run of a stream, from its first packet to a restart.
 #[derive(Debug)]
@@ -19,9 +24,13 @@ pub(crate) struct Source {
     highest: SeqNo,
     /// The timestamp of the highest packet, and when it came.
     rtp_time: RtpTime,
-    advanced: Timestamp,
+    pub(super) advanced: Timestamp,
     /// The last packet or report; `None` after a BYE.
-    heard: Option<Timestamp>,
+    pub(super) heard: Option<Timestamp>,
+    /// The longest recent time between two of those.
+    pub(super) longest_gap: TimeDelta,
+    /// Whether a packet has come since the last report block.
+    has_news: bool,
     /// Packets per second, and the start of the second being counted.
     packet_rate: f64,
     counting_from: (Timestamp, SeqNo),
@@ -42,6 +51,8 @@ impl Source {
             rtp_time: header.timestamp.into(),
             advanced: now,
             heard: Some(now),
+            longest_gap: TimeDelta::ZERO,
+            has_news: false,
             packet_rate: 0.0,
             counting_from: (now, highest),
             seen: [0; _],
@@ -96,21 +107,35 @@ impl Source {
                 self.seen[word] &= !mask;
             }
             (self.highest, self.rtp_time, self.advanced) = (seq, time, now);
-            self.heard = Some(now);
+            self.hear(now);
             let (since, from) = self.counting_from;
             if now - since >= secs(1) {
                 self.packet_rate = (seq - from) as f64 / (now - since).secs();
                 self.counting_from = (now, seq);
             }
         }
+        self.has_news = true;
         let (word, mask) = bit(seq.0);
         let new = self.seen[word] & mask == 0;
         self.seen[word] |= mask;
         new
     }
 
+    fn hear(&mut self, now: Timestamp) {
+        let gap = now - self.heard.replace(now).unwrap_or(now);
+        self.longest_gap = (self.longest_gap * GAP_MEMORY).max(gap);
+    }
+
+    /// The block to send now, unless the source has left or is silent.
+    pub(crate) fn report_block(&mut self, now: Timestamp) -> Option<ReportBlock> {
+        let is_heard = std::mem::take(&mut self.has_news) || now - self.advanced < REPORTED_SILENCE;
+        (is_heard && !self.has_left()).then(|| self.reception.report_block(now))?
+    }
+
     pub(super) fn on_sender_report(&mut self, now: Timestamp, ntp_time: NtpTime, rtp_time: u32) {
-        self.heard = self.heard.and(Some(now));
+        if !self.has_left() {
+            self.hear(now);
+        }
         self.reception.on_sender_report(now, ntp_time);
         self.sync = Some((ntp_time, self.media_time(self.time(now, rtp_time))));
     }
@@ -139,35 +164,31 @@ pub(super) enum Admission {
     Stray,
 }
 
-/// Holds on to one source. A flood of others takes no memory and cannot displace it.
+/// Holds on to one source.
 #[derive(Debug, Default)]
 pub(super) struct SsrcLatch {
     pub(super) source: Option<Source>,
-    /// The last packet that did not fit. The one after it confirms a restart.
-    candidate: Option<(Ssrc, u16)>,
     /// Packets that earlier runs lost.
     lost_earlier: u64,
 }
 
 impl SsrcLatch {
+    /// The packet's number in the source's run, if it belongs to that.
+    pub(super) fn place(&self, now: Timestamp, header: &Header) -> Option<SeqNo> {
+        let source = self.source.as_ref().filter(|it| it.ssrc == header.ssrc)?;
+        let silent = now - source.advanced >= TAKEOVER_SILENCE;
+        // After a silence, numbers from the past mean a restart, not a late packet.
+        let rewound = |seq: &SeqNo| silent && source.highest - *seq > LEAST_JUMP as i64;
+        source.place(now, header.seq).filter(|seq| !rewound(seq))
+    }
+
+    /// Another run begins only once the source has left, or has been [made to](Source::on_bye).
     pub(super) fn admit(&mut self, now: Timestamp, header: &Header, clock: ClockRate) -> Admission {
-        if let Some(source) = &self.source {
-            let same = source.ssrc == header.ssrc;
-            let silent = now - source.advanced >= TAKEOVER_SILENCE;
-            let placed = source.place(now, header.seq).filter(|_| same);
-            // After a silence, numbers from the past mean a restart, not a late packet.
-            let rewound = |seq: &SeqNo| silent && source.highest - *seq > LEAST_JUMP as i64;
-            if let Some(seq) = placed.filter(|seq| !rewound(seq)) {
-                return Admission::Known(seq);
-            }
-            let earlier = self.candidate.replace((header.ssrc, header.seq));
-            let confirmed = earlier == Some((header.ssrc, header.seq.wrapping_sub(1)));
-            let vacant = source.heard.is_none_or(|heard| {
-                confirmed && silent && (same || now - heard >= TAKEOVER_SILENCE)
-            });
-            if !vacant {
-                return Admission::Stray;
-            }
+        if let Some(seq) = self.place(now, header) {
+            return Admission::Known(seq);
+        }
+        if self.source.as_ref().is_some_and(|it| !it.has_left()) {
+            return Admission::Stray;
         }
         self.lost_earlier = self.lost();
         let replaced = self.source.replace(Source::new(now, header, clock));

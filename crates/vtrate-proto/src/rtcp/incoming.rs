@@ -10,6 +10,7 @@ use crate::bounds::TAKEOVER_SILENCE;
 use crate::call::Call;
 use crate::config::Feature;
 use crate::event::Event;
+use crate::silence::Sign;
 
 /// The SSRC whose feedback and announcements count.
 #[derive(Clone, Copy, Debug)]
@@ -17,6 +18,16 @@ struct Peer {
     ssrc: Ssrc,
     /// `None` after its BYE.
     heard: Option<Timestamp>,
+}
+
+/// What the parts of one datagram share.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Envelope {
+    pub(crate) now: Timestamp,
+    /// Earlier than that, if the host was busy.
+    pub(crate) arrived: Timestamp,
+    /// The stream whose own port it came to, if it has one.
+    pub(crate) port: Option<MediaKind>,
 }
 
 /// Knows who the peer is.
@@ -28,24 +39,31 @@ pub(crate) struct Dispatcher {
 }
 
 impl Dispatcher {
-    /// `port` is the stream whose own port the datagram came to, if it has one.
     pub(crate) fn on_datagram(
         &mut self,
-        now: Timestamp,
-        (data, port): (&[u8], Option<MediaKind>),
+        envelope: Envelope,
+        data: &[u8],
         call: &mut Call,
         reporter: &mut Reporter,
     ) {
         let (mut malformed, mut announced) = (false, false);
+        let (mut author, mut sign, now) = (None, Sign::Occasional, envelope.now);
         for part in vtrate_rtcp::parse_with_ecn(data) {
-            match part {
-                Ok(part) => {
-                    announced |= matches!(part.packet, Packet::App { .. });
-                    self.on_packet(now, (part, port), call, reporter);
-                }
-                Err(_) => malformed = true,
+            let Ok(part) = part else {
+                malformed = true;
+                continue;
+            };
+            announced |= matches!(part.packet, Packet::App { .. });
+            (author, sign) = (
+                author.or(part.packet.sender()),
+                sign.max(sign_of(&part.packet)),
+            );
+            match &part.packet {
+                Packet::Bye(sources) => self.on_bye(now, sources, author, call),
+                _ => self.on_packet(envelope, part, call, reporter),
             }
         }
+        call.on_heard(now, sign);
         call.receiver.malformed += u64::from(malformed);
         call.sender.update(now, &mut call.cx);
         if announced {
@@ -55,11 +73,12 @@ impl Dispatcher {
 
     fn on_packet(
         &mut self,
-        now: Timestamp,
-        (part, port): (WithEcn, Option<MediaKind>),
+        envelope: Envelope,
+        part: WithEcn,
         call: &mut Call,
         reporter: &mut Reporter,
     ) {
+        let Envelope { now, arrived, port } = envelope;
         let own = call.sender.rtcp_ssrc();
         if let Some(video) = &mut call.sender.video {
             video.on_rtcp(now, &part.packet, &call.cx);
@@ -70,14 +89,14 @@ impl Dispatcher {
                 info,
                 blocks,
             } => {
-                call.receiver.on_sender_report(now, sender, &info, port);
-                (blocks.iter()).for_each(|block| on_block(now, block, call, reporter));
+                call.receiver.on_sender_report(arrived, sender, &info, port);
+                (blocks.iter()).for_each(|block| on_block(envelope, block, call, reporter));
             }
             Packet::ReceiverReport { sender, blocks } => {
                 if blocks.iter().any(|block| block.source == own) {
                     self.listener = Some(sender);
                 }
-                (blocks.iter()).for_each(|block| on_block(now, block, call, reporter));
+                (blocks.iter()).for_each(|block| on_block(envelope, block, call, reporter));
             }
             Packet::ExtendedReport {
                 sender,
@@ -85,13 +104,22 @@ impl Dispatcher {
                 echoes,
             } => {
                 if let Some(time) = reference_time {
-                    reporter.on_rrtr(now, sender, time);
+                    reporter.on_rrtr(arrived, sender, time);
                 }
                 for (_, dlrr) in echoes.into_iter().filter(|(receiver, _)| *receiver == own) {
-                    measure_rtt(now, dlrr, call, reporter);
+                    measure_rtt(envelope, dlrr, call, reporter);
                 }
             }
-            Packet::Bye(sources) => sources.into_iter().for_each(|ssrc| self.on_bye(ssrc, call)),
+            // With this end's own CNAME, it is a packet that was sent back.
+            Packet::Cnames(names) => {
+                for (ssrc, cname) in names {
+                    if let Some((media, _)) = call.sender.owner(ssrc, port)
+                        && cname != reporter.cname
+                    {
+                        reporter.on_collision(now, (media, ssrc), call);
+                    }
+                }
+            }
             Packet::App {
                 sender,
                 subtype,
@@ -145,7 +173,25 @@ impl Dispatcher {
         }
     }
 
-    fn on_bye(&mut self, ssrc: Ssrc, call: &mut Call) {
+    /// A peer that retires one SSRC and goes on under another has not left.
+    fn on_bye(&mut self, now: Timestamp, sources: &[Ssrc], author: Option<Ssrc>, call: &mut Call) {
+        let mut left = false;
+        for &ssrc in sources {
+            call.sender
+                .video
+                .iter_mut()
+                .for_each(|video| video.peer_limits.on_bye(ssrc));
+            left |= self.ends_the_peer(ssrc, call);
+        }
+        let goes_on = author.is_some_and(|it| !sources.contains(&it));
+        if left && !goes_on && !call.receiver.video_goes_on(now) {
+            tracing::debug!("the peer has said goodbye");
+            call.cx.events.push(Event::PeerLeft);
+        }
+    }
+
+    /// Takes the BYE of `ssrc`, and returns whether that stood for the peer.
+    fn ends_the_peer(&mut self, ssrc: Ssrc, call: &mut Call) -> bool {
         let receiver = &mut call.receiver;
         let [audio_left, mut left] = [MediaKind::Audio, MediaKind::Video].map(|media| {
             let source = receiver.source(media).filter(|it| it.ssrc == ssrc);
@@ -159,10 +205,23 @@ impl Dispatcher {
             left |= audio_left || self.listener.take_if(|it| *it == ssrc).is_some();
         }
         if left {
-            tracing::debug!(%ssrc, "the peer has said goodbye");
             call.sender.lift_limits_of(ssrc);
-            call.cx.events.push(Event::PeerLeft);
         }
+        left
+    }
+}
+
+/// An RR with no block may be no more than the wrapping of a request.
+fn sign_of(packet: &Packet) -> Sign {
+    match packet {
+        Packet::ReceiverReport { blocks, .. } if !blocks.is_empty() => Sign::Regular,
+        Packet::SenderReport { .. }
+        | Packet::ExtendedReport { .. }
+        | Packet::App { .. }
+        | Packet::Ccfb(_)
+        | Packet::TransportCc(_)
+        | Packet::Bye(_) => Sign::Regular,
+        _ => Sign::Occasional,
     }
 }
 
@@ -182,29 +241,31 @@ fn on_message(now: Timestamp, message: Message, call: &mut Call, reporter: &mut 
     }
 }
 
-fn on_block(now: Timestamp, block: &ReportBlock, call: &mut Call, reporter: &Reporter) {
+fn on_block(envelope: Envelope, block: &ReportBlock, call: &mut Call, reporter: &Reporter) {
+    let now = envelope.now;
     let is_about = |media| (call.sender.stream(media)).is_some_and(|it| it.ssrc == block.source);
     if is_about(MediaKind::Audio) {
-        measure_rtt(now, block.echo, call, reporter);
+        measure_rtt(envelope, block.echo, call, reporter);
+        (call.sender).on_block(now, (MediaKind::Audio, block), &mut call.cx);
     } else if is_about(MediaKind::Video) {
         let jitter = ClockRate::VIDEO.span(block.jitter.into());
         let mut report = ReceiverReport::new(block.loss(), jitter);
-        report.rtt = measure_rtt(now, block.echo, call, reporter);
+        report.rtt = measure_rtt(envelope, block.echo, call, reporter);
         report.sender_report_sent = reporter.round_trip.sent_at(block.echo);
         report.highest_seq = Some(SeqNo(block.highest_seq.into()));
         (call.sender.transport.rate).observe(now, &Observation::Report(report));
+        (call.sender).on_block(now, (MediaKind::Video, block), &mut call.cx);
     }
 }
 
 /// From a report block's LSR and DLSR, or an XR's LRR and DLRR.
 fn measure_rtt(
-    now: Timestamp,
+    Envelope { now, arrived, .. }: Envelope,
     times: Echo,
     call: &mut Call,
     reporter: &Reporter,
 ) -> Option<TimeDelta> {
     (reporter.round_trip.sent_at(times)).filter(|sent| call.cx.rtt.is_of_route(*sent))?;
-    let sample = reporter.round_trip.sample(now, times)?;
-    call.cx.rtt.update(now, sample);
-    Some(sample)
+    let sample = reporter.round_trip.sample(arrived, times)?;
+    call.cx.rtt.update(now, sample).then_some(sample)
 }

@@ -2,6 +2,7 @@
 
 mod incoming;
 mod outgoing;
+mod timing;
 
-pub(crate) use incoming::Dispatcher;
+pub(crate) use incoming::{Dispatcher, Envelope};
 pub(crate) use outgoing::Reporter;

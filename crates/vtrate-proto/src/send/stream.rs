@@ -1,13 +1,27 @@
 //! The numbering of one outgoing RTP stream.
 
+use bytes::Bytes;
 use vtrate_rtcp::{NtpTime, SenderInfo};
-use vtrate_units::{ClockRate, RtpTime, SeqNo, Ssrc, TimeDelta, Timestamp, secs};
+use vtrate_units::{
+    ClockRate, PayloadType, RtpTime, SeqNo, Ssrc, TimeDelta, Timestamp, millis, secs,
+};
 
 use super::transport::{Numbers, Role};
-use crate::event::SendError;
+use crate::context::Context;
+use crate::event::{MediaKind, SendError};
+use crate::rtp::{Header, Reliance};
 
 /// A stream that has been silent for this long reports as a receiver again.
 const SENDER_TIMEOUT: TimeDelta = secs(5);
+/// RFC 6263 section 7: NATs keep a binding for at least this long.
+const KEEP_ALIVE: TimeDelta = secs(15);
+/// The first keep-alive waits this long for media that would do as well.
+const FIRST_KEEP_ALIVE: TimeDelta = millis(200);
+/// RFC 6263 section 4.6 names it: static and unassigned, so that no peer has a format for it.
+const KEEP_ALIVE_TYPE: PayloadType = PayloadType::from_wire(20);
+/// A packet with this end's SSRC is one of its own, sent back, if it is within this many of the latest
+/// and its timestamp within this long.
+const REFLECTED: (u16, TimeDelta) = (4096, secs(30));
 
 #[derive(Debug)]
 pub(crate) struct RtpStream {
@@ -18,6 +32,8 @@ pub(crate) struct RtpStream {
     latest_frame: Option<(Timestamp, RtpTime)>,
     next_seq: SeqNo,
     last_sent: Option<Timestamp>,
+    /// When the stream's port will have been unused for too long.
+    pub(super) keep_alive_due: Timestamp,
     packets: u32,
     octets: u32,
 }
@@ -32,6 +48,7 @@ impl RtpStream {
             // SRTP loses count of wraps if the first one comes before any packet got through.
             next_seq: random.u16(..0x8000).into(),
             last_sent: None,
+            keep_alive_due: Timestamp::MAX,
             packets: 0,
             octets: 0,
         }
@@ -59,7 +76,7 @@ impl RtpStream {
 
     /// Numbers a packet that leaves now.
     pub(super) fn number(&mut self, now: Timestamp, role: Role, payload: usize) -> Numbers {
-        self.last_sent = Some(now);
+        (self.last_sent, self.keep_alive_due) = (Some(now), now + KEEP_ALIVE);
         self.packets = self.packets.wrapping_add(1);
         self.octets = self.octets.wrapping_add(payload as u32);
         self.next_seq = self.next_seq + 1;
@@ -70,6 +87,38 @@ impl RtpStream {
             twcc: None,
             carries: None,
         }
+    }
+
+    /// The port is new to the path.
+    pub(super) fn open_port(&mut self, now: Timestamp) {
+        self.keep_alive_due = now + FIRST_KEEP_ALIVE;
+    }
+
+    /// An empty packet that takes the next number, and counts for nothing else.
+    pub(super) fn keep_alive(&mut self, now: Timestamp, media: MediaKind, cx: &Context) -> Bytes {
+        let header = Header {
+            marker: false,
+            payload_type: KEEP_ALIVE_TYPE,
+            seq: self.next_seq.wire(),
+            timestamp: self.time_of(now).wire(),
+            ssrc: self.ssrc,
+            twcc_seq: None,
+            reliance: Reliance::Any,
+        };
+        (self.next_seq, self.keep_alive_due) = (self.next_seq + 1, now + KEEP_ALIVE);
+        header.write(cx.twcc_id, cx.mid_of(media), &[], 0)
+    }
+
+    /// Whether this stream may have sent a packet with these numbers.
+    pub(crate) fn may_have_sent(&self, now: Timestamp, seq: u16, timestamp: u32) -> bool {
+        let time = self.time_of(now);
+        self.next_seq.wire().wrapping_sub(seq) <= REFLECTED.0
+            && self.clock.span(time.nearest(timestamp) - time).abs() <= REFLECTED.1
+    }
+
+    /// Goes on as another source (RFC 3550 section 6.4.1).
+    pub(super) fn rename(&mut self, ssrc: Ssrc) {
+        (self.ssrc, self.packets, self.octets) = (ssrc, 0, 0);
     }
 
     pub(crate) fn is_sending(&self, now: Timestamp) -> bool {

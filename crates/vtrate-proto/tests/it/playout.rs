@@ -148,7 +148,7 @@ fn an_app_that_stops_reading_gets_a_keyframe_and_no_stale_frames() {
         rig.endpoint.handle_datagram(rig.now, packet.into());
     }
     assert_eq!(rig.received().keyframe_requests, 0);
-    rig.wait(TimeDelta::ZERO);
+    rig.events = std::iter::from_fn(|| rig.endpoint.poll_event()).collect();
     assert_eq!((rig.events.len(), rig.played().len()), (2048, 0));
     assert_eq!(rig.dropped().last(), Some(&DropCause::NotRead));
     rig.frames(3000..3010, DELTA);

@@ -83,7 +83,8 @@ fn a_negative_loss_count_cuts_no_rate_and_an_empty_echo_gives_no_rtt() {
 
 #[test]
 fn a_volley_of_reports_does_not_make_the_regular_ones_look_overdue() {
-    let mut rig = Rig::new();
+    // These reports name no packet, and end for longer than a breaker waits.
+    let mut rig = Rig::with(|config| config.circuit_breakers = CircuitBreakers::Off);
     let blocks = vec![ReportBlock {
         source: OWN,
         ..Default::default()

@@ -194,8 +194,8 @@ fn a_restarted_peer_takes_over_once_the_old_stream_is_silent() {
             .events
             .iter()
             .filter(|event| matches!(event, Event::PeerJoined(_)));
-        assert_eq!((joins.count(), rig.played().len()), (2, 32));
-        assert_eq!(rig.received().keyframe_requests, 1);
+        assert_eq!((joins.count(), rig.played().len()), (2, 35));
+        assert_eq!(rig.received().keyframe_requests, 0);
     }
 }
 

@@ -1,19 +1,32 @@
 //! When a PLI, a FIR or a request for a recovery frame is sent, and again.
 
 use vtrate_rtcp::Packet;
-use vtrate_units::{Ssrc, TimeDelta, Timestamp, millis};
+use vtrate_units::{Ssrc, TimeDelta, Timestamp, millis, secs};
 
 use super::references::References;
 use crate::announce::Message;
 use crate::config::Feature;
 use crate::context::Context;
+use crate::receive::source::Source;
 
 /// Beyond a round trip, a keyframe needs this long to be made and to begin arriving.
 const KEYFRAME_WAIT: TimeDelta = millis(200);
 
+/// A FIR that has brought no keyframe in this long was answered, and the answer lost unnoticed.
+const FIR_LIFE: TimeDelta = secs(2);
+
+/// A FIR that may be repeated.
+#[derive(Clone, Copy, Debug)]
+struct Fir {
+    first_sent: Timestamp,
+    /// The stream's count of lost packets at that time.
+    lost: i64,
+}
+
 #[derive(Debug, Default)]
 pub(super) struct KeyframeRequests {
     asked: Option<Timestamp>,
+    fir: Option<Fir>,
     fir_number: u8,
 }
 
@@ -24,18 +37,25 @@ impl KeyframeRequests {
         (cx.has_keyframe_requests()).then(|| again.map_or(wanted, |again| again.max(wanted)))
     }
 
-    /// The request from `sender` about `media`, if one is due.
+    /// The request from `sender` about `source`, if one is due.
     pub(super) fn poll(
         &mut self,
         now: Timestamp,
         wanted: Timestamp,
-        (sender, media): (Ssrc, Ssrc),
+        (sender, source): (Ssrc, &Source),
         references: &mut References,
         cx: &Context,
     ) -> Option<Packet> {
         self.due(wanted, cx).filter(|due| *due <= now)?;
-        // A repeat keeps its number (RFC 5104 section 4.3.1.1).
-        if self.asked.replace(now) < Some(wanted) {
+        let (media, lost) = (source.ssrc, source.reception.lost());
+        // A repeat keeps its number, and a peer that has answered it ignores it (RFC 5104 section
+        // 4.3.1.1). After a further loss the answer may have been damaged, so it is a new request.
+        let stands = |fir: Fir| lost <= fir.lost && now - fir.first_sent < FIR_LIFE;
+        if self.asked.replace(now) < Some(wanted) || !self.fir.is_some_and(stands) {
+            self.fir = Some(Fir {
+                first_sent: now,
+                lost,
+            });
             self.fir_number = self.fir_number.wrapping_add(1);
         }
         if let Some(decoded) = references.ask().filter(|_| cx.both_know_recovery()) {

@@ -45,7 +45,7 @@ use crate::repair_policy::RepairPolicy;
 use crate::stats::ReceivedStats;
 
 pub(crate) struct VideoReceiver {
-    direction: Direction,
+    pub(super) direction: Direction,
     payload_type: PayloadType,
     pub(crate) rtx_payload_type: Option<PayloadType>,
     pub(super) latch: SsrcLatch,
@@ -57,7 +57,7 @@ pub(crate) struct VideoReceiver {
     keyframe_requests: KeyframeRequests,
     monitor: Box<Monitor>,
     rate: RateMeter,
-    stats: ReceivedStats,
+    pub(super) stats: ReceivedStats,
 }
 
 impl VideoReceiver {
@@ -467,7 +467,7 @@ impl VideoReceiver {
             && let Some(packet) = (self.keyframe_requests).poll(
                 now,
                 wanted,
-                (sender, media),
+                (sender, source),
                 &mut self.buffer.references,
                 cx,
             )

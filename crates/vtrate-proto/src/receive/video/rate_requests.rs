@@ -18,6 +18,8 @@ pub(crate) struct RateRequests {
     pub(super) own: Ssrc,
     /// The app's. They also cap a peer that steers itself.
     limits: Option<RateLimits>,
+    /// Without those, the app's own maximum does, unless that was left at its default.
+    own_max: Option<Bitrate>,
     /// This end's sending limits, which stand in for those from the next stream on.
     pub(crate) default_limits: RateLimits,
     estimator: tmmbr::Receiver,
@@ -32,9 +34,11 @@ pub(crate) struct RateRequests {
 
 impl RateRequests {
     pub(super) fn new(own: Ssrc, limits: Option<RateLimits>, default_limits: RateLimits) -> Self {
+        let max = default_limits.max();
         Self {
             own,
             limits,
+            own_max: (max != RateLimits::default().max()).then_some(max),
             default_limits,
             estimator: tmmbr::Receiver::new(limits.unwrap_or(default_limits)),
             estimate: None,
@@ -48,6 +52,13 @@ impl RateRequests {
     /// For a new stream, of which nothing has been asked.
     pub(super) fn restart(&mut self) {
         *self = Self::new(self.own, self.limits, self.default_limits);
+    }
+
+    /// The peer's limit is held under this end's SSRC, so a new one has to ask again.
+    pub(crate) fn rename(&mut self, own: Ssrc) {
+        if std::mem::replace(&mut self.own, own) != own {
+            (self.tmmbr, self.asked) = (LimitRequest::new(own), None);
+        }
     }
 
     pub(super) fn forget_estimate(&mut self) {
@@ -82,16 +93,17 @@ impl RateRequests {
     ) {
         let mut timing = Timing::Early;
         let drain = cx.peer.map_or(Drain::Receiver, |_| Drain::Sender);
+        let mut cap = self.limits.map(RateLimits::max);
         if peer_steers_itself(feedback, cx) {
+            let peer_max = cx.peer.and_then(|peer| peer.max_rate);
+            cap = cap.or(self
+                .own_max
+                .filter(|own| peer_max.is_none_or(|it| it > *own)));
             self.estimate = None;
         } else if let Some(request) = self.estimator.poll(now, cx.rtt.or_guess(), drain) {
             (self.estimate, timing) = (Some(request.rate), request.timing);
         }
-        let lowest = self
-            .estimate
-            .into_iter()
-            .chain(self.limits.map(RateLimits::max))
-            .min();
+        let lowest = self.estimate.into_iter().chain(cap).min();
         // A limit that was once set stays until a higher one replaces it.
         let rate = match lowest.or(self.asked.map(|_| RateLimits::HIGHEST)) {
             _ if !direction.receives() => Bitrate::ZERO,

@@ -70,7 +70,8 @@ impl Draft<'_> {
         };
         let room = cx.max_packet.bytes() - header.length();
         let padding = wanted.min(room).min(MAX_PADDING.into()) as u8;
-        let data = header.write(cx.twcc_id, &self.payload, padding);
+        let mid = cx.mid_of(self.numbers.role.media());
+        let data = header.write(cx.twcc_id, mid, &self.payload, padding);
         let size = (cx.overhead).cost(header.length(), data.len() - header.length());
         (data, size)
     }

@@ -1,11 +1,13 @@
 //! What all outgoing streams share: one rate, one pacer, and one record of the packets sent.
 
 mod acks;
+mod black_hole;
 mod draft;
 mod ecn;
 mod link_loss;
 mod numbering;
 mod pacer;
+mod peer_clock;
 mod rate;
 mod room;
 mod sent_packets;
@@ -14,7 +16,7 @@ use vtrate_control::{
     LinkHint, Marks, MediaKind, Observation, PacketId, PacketKind, Reason, SenderState, SentPacket,
 };
 use vtrate_rtcp::{Packet, WithEcn};
-use vtrate_units::{Bitrate, DataSize, Ecn, SeqNo, Share, TimeDelta, Timestamp};
+use vtrate_units::{Bitrate, DataSize, Ecn, SeqNo, Share, TimeDelta, Timestamp, bytes};
 
 use self::acks::Acks;
 pub(super) use self::draft::{Draft, Numbers, Role};
@@ -216,6 +218,12 @@ impl Transport {
         self.packets.link_loss.get()
     }
 
+    /// Gives, once, the length of a packet that the path has been found to drop for its size.
+    pub(super) fn take_black_hole(&mut self, cx: &Context) -> Option<DataSize> {
+        let on_link = self.packets.black_hole.take_found()?;
+        Some(on_link + bytes(rtp::HEADER) - cx.overhead.cost(rtp::HEADER, 0))
+    }
+
     pub(super) fn carries_parity(&self) -> bool {
         !self.packets.drops_parity()
     }
@@ -226,7 +234,7 @@ impl Transport {
 
     pub(crate) fn on_peer_restarted(&mut self, now: Timestamp) {
         self.acks = Acks::default();
-        self.packets.link_loss = Default::default();
+        (self.packets.link_loss, self.packets.peer_clock) = Default::default();
         self.packets.ecn = ecn::Validation::starting_at(self.next_id());
         self.rate.observe(now, &Observation::PeerRestarted);
     }
@@ -328,6 +336,7 @@ fn uses_twcc(cx: &Context) -> bool {
 
 /// What a video packet costs beyond its payload.
 pub(super) fn header_cost(cx: &Context) -> DataSize {
-    let extension = usize::from(uses_twcc(cx)) * rtp::EXTENSION;
+    let number = usize::from(uses_twcc(cx)) * rtp::TWCC_ELEMENT;
+    let extension = rtp::extension_length(number, cx.mid_of(MediaKind::Video));
     cx.overhead.cost(rtp::HEADER + extension, 0)
 }

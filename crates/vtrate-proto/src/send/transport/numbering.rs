@@ -15,8 +15,11 @@ pub(super) struct Numbering {
 }
 
 impl Numbering {
-    /// `seq` is the next number, or an earlier one that a resend uses again.
+    /// `seq` is the next number, an earlier one that a resend uses again, or the one after a keep-alive.
     pub(super) fn record(&mut self, seq: SeqNo, id: PacketId) {
+        if seq > self.first + self.ids.len() as i64 {
+            self.ids.clear();
+        }
         if self.ids.is_empty() && seq >= self.first {
             self.first = seq;
         }

@@ -21,6 +21,8 @@ pub(in crate::send) struct Demand {
     pub(in crate::send) activity: Activity,
     pub(in crate::send) peer_limit: Option<Bitrate>,
     pub(in crate::send) frame_interval: TimeDelta,
+    /// The packets that the peer takes in that time, if it has said.
+    pub(in crate::send) most_packets: Option<usize>,
     pub(in crate::send) queued: DataSize,
     pub(in crate::send) queue_delay: TimeDelta,
 }
@@ -33,6 +35,8 @@ pub(in crate::send) enum Activity {
     /// Muted, on hold, or paused by the peer.
     #[default]
     Paused,
+    /// By a circuit breaker.
+    Stopped,
 }
 
 pub(crate) struct RateControl {
@@ -130,8 +134,12 @@ impl RateControl {
             (decision.target, decision.reason) = (ceiling, why);
         }
         decision.padding = decision.padding.min(ceiling);
-        if paused {
-            decision.reason = Reason::Paused;
+        decision.min_packets =
+            (decision.min_packets).min(demand.most_packets.unwrap_or(usize::MAX));
+        match demand.activity {
+            Activity::Paused => decision.reason = Reason::Paused,
+            Activity::Stopped => decision.reason = Reason::Stopped,
+            Activity::Running | Activity::Idle => {}
         }
         (self.decision, self.next_update) = (decision, now + UPDATE_INTERVAL);
 

@@ -6,10 +6,12 @@ use vtrate_control::{Fate, PacketId, PacketKind, PacketResult, SentPacket};
 use vtrate_rtcp::{Fate as Reported, PacketReport, SeqSpace};
 use vtrate_units::{DataSize, Ecn, SeqNo, Ssrc, TimeDelta, Timestamp, millis, secs};
 
+use super::black_hole::BlackHole;
 use super::draft::{Numbers, Role};
 use super::ecn::Validation;
 use super::link_loss::{LinkLoss, Passage};
 use super::numbering::Numbering;
+use super::peer_clock::PeerClock;
 use crate::rtt::{Reordering, Rtt};
 
 /// Half the range of a sequence number. When full, the oldest packet is forgotten.
@@ -86,6 +88,8 @@ pub(super) struct SentPackets {
     reordering: Reordering,
     loss_due: Option<Timestamp>,
     pub(super) link_loss: LinkLoss,
+    pub(super) black_hole: BlackHole,
+    pub(super) peer_clock: PeerClock,
     pub(super) ecn: Validation,
     /// How many packets were reported as CE.
     pub(super) marked: u64,
@@ -109,7 +113,7 @@ impl SentPackets {
     /// Forgets what was learned of the path. The packets on it still await their fate.
     pub(super) fn on_route_changed(&mut self) {
         self.first_of_route = self.next_id().0;
-        (self.reordering, self.link_loss) = Default::default();
+        (self.reordering, self.link_loss, self.black_hole) = Default::default();
         self.ecn = Validation::starting_at(self.next_id());
     }
 
@@ -194,7 +198,7 @@ impl SentPackets {
         };
         let id = numbering.mention(report.seq)?;
         let entry = (self.entries).get_mut(id.0.checked_sub(self.first)? as usize)?;
-        let arrival = match (report.fate, entry.state) {
+        let stated = match (report.fate, entry.state) {
             (Reported::Lost, State::Flying) => {
                 entry.state = State::Missing;
                 return None;
@@ -203,6 +207,10 @@ impl SentPackets {
             (Reported::Arrived(at), _) => at,
         };
         let (late, sent) = (!entry.is_open(), entry.sent);
+        let arrival = stated.map(|at| match late || entry.is_ambiguous() {
+            true => self.peer_clock.steady(at),
+            false => self.peer_clock.read(now, sent.at, at),
+        });
         let is_of_route = id.0 >= self.first_of_route;
         entry.arrived_as = ecn;
         self.marked += u64::from(ecn == Ecn::Ce);
@@ -239,7 +247,7 @@ impl SentPackets {
         self.results.push(result);
         let arrival = arrival?;
         self.newest = self.newest.max(Some((id, arrival)));
-        Some((sent.at, arrival))
+        Some((sent.at, stated?))
     }
 
     pub(super) fn next_verdict(&mut self) -> Option<Verdict> {
@@ -326,6 +334,7 @@ impl SentPackets {
             };
             if entry.sent.id.0 >= self.first_of_route {
                 (self.link_loss).add(entry.sent.at, entry.sent.size, passage);
+                (self.black_hole).add(entry.sent.at, entry.sent.size, passage);
             }
             self.settled += 1;
         }

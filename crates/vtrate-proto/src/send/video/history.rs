@@ -55,8 +55,10 @@ impl History {
     /// Keeps the packet with the next number. Returns the newest missing one that had to go.
     pub(super) fn push(&mut self, seq: SeqNo, stored: Stored) -> Option<SeqNo> {
         let mut pushed_out = None;
+        // A keep-alive takes a number, and is not kept.
+        let follows_on = seq == self.first + self.packets.len() as i64;
         while let Some(oldest) = self.packets.front() {
-            let current = stored.first_sent - oldest.first_sent <= MAX_REPAIR_AGE;
+            let current = follows_on && stored.first_sent - oldest.first_sent <= MAX_REPAIR_AGE;
             if current && oldest.state != State::Settled && self.packets.len() < MAX_PACKETS {
                 break;
             }

@@ -125,6 +125,12 @@ impl Mending<'_> {
         self.repairs.write_off(self.streams.media.next_seq());
     }
 
+    /// The same, where a keyframe that waits would be of no use either.
+    pub(super) fn start_over(&mut self, cx: &mut Context) {
+        self.drop_waiting(DropCause::MissingReference, cx);
+        self.start_afresh(cx);
+    }
+
     /// Returns whether any frame was waiting.
     pub(super) fn drop_waiting(&mut self, cause: DropCause, cx: &mut Context) -> bool {
         let dropped = self.queue.drop_waiting_frames(|rtp_time| {

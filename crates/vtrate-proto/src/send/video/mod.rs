@@ -3,11 +3,13 @@
 mod budget;
 mod cadence;
 mod calibration;
+mod departures;
 mod history;
 mod instant;
 mod keyframes;
 mod mending;
 mod mirror;
+mod packet_rate;
 mod packetizer;
 mod peer_limits;
 mod protection;
@@ -24,25 +26,27 @@ use vtrate_units::{Bitrate, DataSize, RtpTime, TimeDelta, Timestamp, bytes, secs
 use self::budget::{Budget, Wanted};
 use self::cadence::Cadence;
 use self::calibration::Calibration;
+use self::departures::{Departures, may_resend};
 use self::instant::InstantRepair;
 use self::keyframes::Keyframes;
 use self::mending::Mending;
+use self::packet_rate::PacketRate;
 use self::packetizer::Packetizer;
 use self::peer_limits::PeerLimits;
 use self::protection::Protection;
-use self::queue::{FrameId, FrameTag, Queue, Sending};
+use self::queue::{FrameId, FrameTag, Queue};
 use self::repair::Repairs;
 use self::streams::VideoStreams;
+use super::breaker::Breaker;
 use super::transport::{Activity, Demand, Transport, Verdict};
 use crate::announce::{Message, Resends};
 use crate::config::{Config, Direction, Repair};
 use crate::context::Context;
-use crate::event::{DropCause, Event, SendError, Transmit};
+use crate::event::{DropCause, Event, MediaKind, SendError, Transmit};
 use crate::frame::{EncodedFrame, FrameBudget, FrameKind};
 use crate::hint::HintTracker;
 use crate::payload::PayloadFormat;
 use crate::repair_policy::RepairPolicy;
-use crate::rtp;
 use crate::stats::{RepairStats, SentStats};
 
 /// A capture is skipped while the queue needs more than this many intervals to leave.
@@ -64,6 +68,8 @@ pub(crate) struct VideoSender {
     pub(crate) streams: VideoStreams,
     pub(crate) peer_limits: PeerLimits,
     pub(super) cadence: Cadence,
+    pub(super) breaker: Breaker,
+    pub(super) packet_rate: PacketRate,
     budget: Budget,
     calibration: Calibration,
     hints: HintTracker,
@@ -85,6 +91,8 @@ impl VideoSender {
             peer_limits: PeerLimits::new(streams.media.ssrc, video.frame_rate),
             streams,
             cadence: Cadence::new(video.frame_rate.interval()),
+            breaker: Breaker::new(now, MediaKind::Video, config.circuit_breakers),
+            packet_rate: PacketRate::default(),
             budget: Budget::new(now, config.repair_thresholds),
             calibration: Calibration::new(video.budgets),
             hints: HintTracker::new(config.limits.start()),
@@ -105,6 +113,8 @@ impl VideoSender {
         Demand {
             activity: if self.is_paused(peer_limit) {
                 Activity::Paused
+            } else if self.breaker.tripped().is_some() {
+                Activity::Stopped
             } else if self.frames.sent > 0 && !self.cadence.is_running(now) {
                 Activity::Idle
             } else {
@@ -112,6 +122,7 @@ impl VideoSender {
             },
             peer_limit,
             frame_interval: self.cadence.interval(),
+            most_packets: self.packet_rate.packets_in(self.cadence.interval()),
             queued: self.queue.size(),
             queue_delay: self.queue.age(now),
         }
@@ -123,6 +134,15 @@ impl VideoSender {
 
     fn is_paused(&self, peer_limit: Option<Bitrate>) -> bool {
         !self.direction.sends() || peer_limit == Some(Bitrate::ZERO)
+    }
+
+    /// Whether the app has frames for it, which it sends unless a breaker has tripped.
+    pub(super) fn is_active(&self, now: Timestamp, transport: &Transport) -> bool {
+        self.cadence.is_running(now) && !self.is_paused(transport.rate.peer_limit())
+    }
+
+    fn is_held(&self, transport: &Transport) -> bool {
+        self.is_paused(transport.rate.peer_limit()) || self.breaker.tripped().is_some()
     }
 
     pub(super) fn frame_budget(
@@ -152,7 +172,7 @@ impl VideoSender {
     ) -> Option<(Grant, FrameKind)> {
         let (interval, rate) = (self.cadence.interval(), transport.video_rate(now));
         self.budget.credit_until(now + interval, rate);
-        if self.is_paused(transport.rate.peer_limit()) {
+        if self.is_held(transport) {
             return None;
         }
         if let Some(hint) = self.hints.update(now, rate) {
@@ -164,6 +184,7 @@ impl VideoSender {
         let kind = self.keyframes.next_kind(now)?;
         if transport.rate.decision().capture == Capture::Skip
             || self.queue.size() / transport.pacer.rate() > interval * MOST_QUEUED
+            || self.packet_rate.is_behind(now, self.queue.len(), interval)
         {
             return None;
         }
@@ -188,9 +209,12 @@ impl VideoSender {
     ) -> FrameBudget {
         self.packetizer.follow_loss(transport, cx);
         let size = self.packetizer.less_headers(grant.source, transport, cx);
+        let span = self.cadence.interval() * f64::from(grant.intervals);
+        let room = self.packet_rate.room(span, self.packetizer.max_slice(cx));
+        let size = room.map_or(size, |room| room.min(size));
         let mut budget = FrameBudget {
             size,
-            rate: size / (self.cadence.interval() * f64::from(grant.intervals)),
+            rate: size / span,
             kind,
             max_slice: self.packetizer.max_slice(cx),
             hint: self.hints.hint(),
@@ -263,7 +287,7 @@ impl VideoSender {
         transport: &Transport,
     ) -> Option<DropCause> {
         let overdrawn = self.budget.is_overdrawn(now, transport);
-        if self.is_paused(transport.rate.peer_limit()) {
+        if self.is_held(transport) {
             Some(DropCause::NotSending)
         } else if !self.keyframes.can_decode(kind) {
             Some(DropCause::MissingReference)
@@ -282,74 +306,55 @@ impl VideoSender {
 
     pub(super) fn has_packets(&self, transport: &Transport) -> bool {
         !self.queue.is_empty()
-            || self.may_resend(transport)
+            || may_resend(&self.repairs, transport)
             || self.protection.is_due()
             || (self.repairs.any_copies() && !self.repairs.any_paid())
     }
 
-    fn may_resend(&self, transport: &Transport) -> bool {
-        self.repairs.any_paid() && transport.rate.decision().capture == Capture::Encode
-    }
-
     pub(super) fn transmit_due(&self, transport: &Transport) -> Option<Timestamp> {
-        match self.has_packets(transport) {
-            true => Some(transport.pacer.video_due()),
-            false => (self.repairs.latest_frame()).and(transport.pacer.padding_due()),
-        }
+        let filling = || transport.pacer.padding_due().or(self.breaker.probe_due());
+        let due = match self.has_packets(transport) {
+            true => transport.pacer.video_due(),
+            false => self.repairs.latest_frame().and_then(|_| filling())?,
+        };
+        Some(self.packet_rate.delay(due))
     }
 
-    /// Resends go first, then parity and new frames. Further copies of a resend come after those, so
-    /// that one run of losses does not take them all. Padding is last.
     pub(super) fn next_packet(
         &mut self,
         now: Timestamp,
         transport: &mut Transport,
         cx: &Context,
     ) -> Option<Transmit> {
-        let id = transport.next_id();
-        if self.may_resend(transport)
-            && let Some((seq, stored)) = self.repairs.resend(now, id, cx)
-        {
-            let sending = Sending::of(&stored.packet, seq, id);
-            let transmit = self.streams.resend(now, (seq, stored), transport, cx);
-            self.on_sending(now, sending, transport, cx);
-            return Some(transmit);
-        }
-        while let Some(more) = self.protection.take_due() {
-            if let Some((parity, window)) =
-                (self.streams).protect(now, more == 0, &self.repairs, transport, cx)
-            {
-                let payload = parity.data.len() - rtp::HEADER;
-                (self.budget.planner).spend(cx.overhead.cost(rtp::HEADER, payload));
-                self.protection.on_parity_sent(id, window);
-                return Some(parity);
-            }
-        }
-        if let Some(packet) = self.queue.pop() {
-            self.protection.on_source(packet.marker);
-            let sending = Sending::of(&packet, self.streams.media.next_seq(), id);
-            self.on_sending(now, sending, transport, cx);
-            return Some((self.streams).send(now, packet, &mut self.repairs, transport, cx));
-        }
-        if let Some(packet) = self.repairs.copy(id) {
-            return Some(self.streams.resend(now, packet, transport, cx));
-        }
-        transport.pacer.padding_due().filter(|due| *due <= now)?;
-        let frame = self.repairs.latest_frame()?;
-        Some((self.streams).pad(now, frame, &mut self.repairs, transport, cx))
+        let packet = if self.breaker.take_probe(now) {
+            let frame = self.repairs.latest_frame()?;
+            (self.streams).pad_media(now, frame, &mut self.repairs, transport, cx)
+        } else {
+            let mut departures = Departures {
+                streams: &mut self.streams,
+                budget: &mut self.budget,
+                packetizer: &mut self.packetizer,
+                queue: &mut self.queue,
+                repairs: &mut self.repairs,
+                instant: self.instant.as_mut(),
+                protection: &mut self.protection,
+            };
+            departures.next_packet(now, transport, cx)?
+        };
+        self.packet_rate.on_sent(now);
+        Some(packet)
     }
 
-    fn on_sending(
-        &mut self,
-        now: Timestamp,
-        sending: Sending,
-        transport: &Transport,
-        cx: &Context,
-    ) {
-        self.packetizer.on_sent(sending.id, sending.size);
-        if let Some(instant) = &mut self.instant {
-            instant.on_sent(now, sending, transport.video_rate(now), cx);
-        }
+    /// Gives up all that was cut or sent so far, because it will not reach the peer's decoder.
+    pub(super) fn start_over(&mut self, cx: &mut Context) {
+        self.mending().start_over(cx);
+    }
+
+    /// Goes on under another SSRC, of which the peer knows nothing.
+    pub(super) fn on_renamed(&mut self, cx: &mut Context) {
+        self.peer_limits.rename(self.streams.media.ssrc);
+        self.keyframes.references.forget();
+        self.start_over(cx);
     }
 
     /// Takes what an RTCP packet asks of the video, if anything.
@@ -414,7 +419,9 @@ impl VideoSender {
 
     /// Whether nothing is about to follow the packets sent, and their loss would be acted on.
     pub(super) fn watches_tail(&self, transport: &Transport, cx: &Context) -> bool {
-        self.queue.is_empty() && self.repairs.acts_on_acks(transport, cx)
+        self.queue.is_empty()
+            && self.breaker.tripped().is_none()
+            && self.repairs.acts_on_acks(transport, cx)
     }
 
     pub(super) fn on_tail_loss(&mut self, transport: &mut Transport, cx: &Context) {
@@ -474,6 +481,7 @@ impl VideoSender {
         sent.frames = self.frames.sent;
         sent.frames_skipped = self.frames.skipped;
         sent.frames_dropped = self.frames.dropped;
+        sent.video_stopped = self.breaker.tripped();
         sent.keyframes = self.keyframes.sent;
         sent.recoveries = self.keyframes.recoveries;
         sent.keyframe_requests = self.keyframes.requests;

@@ -24,6 +24,11 @@ impl PeerLimits {
         }
     }
 
+    /// The limits on an SSRC end with it.
+    pub(super) fn rename(&mut self, stream: Ssrc) {
+        *self = Self::new(stream, self.frame_rate);
+    }
+
     /// Takes every RTCP packet, since any of them shows that a limit's owner is still there.
     pub(super) fn on_rtcp(&mut self, now: Timestamp, packet: &Packet) {
         if let Some(sender) = packet.sender() {
@@ -34,9 +39,12 @@ impl PeerLimits {
             Packet::Remb { rate, streams, .. } if streams.contains(&self.stream) => {
                 self.remb = Some((*rate, now));
             }
-            Packet::Bye(sources) => sources.iter().for_each(|ssrc| _ = self.tmmbr.on_bye(*ssrc)),
             _ => {}
         }
+    }
+
+    pub(crate) fn on_bye(&mut self, owner: Ssrc) {
+        self.tmmbr.on_bye(owner);
     }
 
     /// Lifts the limits of a peer that has left or restarted.

@@ -90,6 +90,10 @@ impl Queue {
         self.packets.is_empty()
     }
 
+    pub(super) fn len(&self) -> usize {
+        self.packets.len()
+    }
+
     pub(super) fn size(&self) -> DataSize {
         self.size
     }

@@ -22,7 +22,7 @@ use crate::send::transport::{Draft, Numbers, Role, Transport, header_cost};
 pub(crate) struct VideoStreams {
     pub(in crate::send) media: RtpStream,
     payload_type: PayloadType,
-    rtx: RtpStream,
+    pub(crate) rtx: RtpStream,
     rtx_payload_type: Option<PayloadType>,
     parity: RtpStream,
     /// The latest parity payload. Kept for its allocation.
@@ -40,6 +40,10 @@ impl VideoStreams {
             parity: RtpStream::new(None, ClockRate::VIDEO, &mut random.clone().fork()),
             parity_payload: Vec::new(),
         }
+    }
+
+    pub(in crate::send) fn all(&mut self) -> [&mut RtpStream; 3] {
+        [&mut self.media, &mut self.rtx, &mut self.parity]
     }
 
     /// Those that the peer knows of.
@@ -148,13 +152,7 @@ impl VideoStreams {
         cx: &Context,
     ) -> Transmit {
         let Some(payload_type) = self.agreed_rtx(cx) else {
-            let packet = VideoPacket {
-                frame,
-                payload: Payload::new(&[], Bytes::new(), 0..0),
-                marker: false,
-                size: header_cost(cx) + bytes(MAX_PADDING.into()),
-            };
-            return self.send(now, packet, repairs, transport, cx);
+            return self.pad_media(now, frame, repairs, transport, cx);
         };
         let draft = Draft {
             kind: PacketKind::Padding,
@@ -169,6 +167,24 @@ impl VideoStreams {
             payload: [&[]; 3],
         };
         transport.send(now, draft, cx)
+    }
+
+    /// The same on the media SSRC, where receiver reports count it.
+    pub(super) fn pad_media(
+        &mut self,
+        now: Timestamp,
+        frame: FrameTag,
+        repairs: &mut Repairs,
+        transport: &mut Transport,
+        cx: &Context,
+    ) -> Transmit {
+        let packet = VideoPacket {
+            frame,
+            payload: Payload::new(&[], Bytes::new(), 0..0),
+            marker: false,
+            size: header_cost(cx) + bytes(MAX_PADDING.into()),
+        };
+        self.send(now, packet, repairs, transport, cx)
     }
 
     /// The payload type to resend on, if the peer is known to take RTX.
