@@ -30,4 +30,8 @@ pub enum Error {
     Transport(#[from] io::Error),
     #[error("SSRC {0} cannot send with this SRTP key again: take a new key, or another SSRC")]
     KeyReused(Ssrc),
+    #[error("only one of the old peer and the new keeps RTCP apart: that takes a new transport")]
+    OtherPorts,
+    #[error("the call has ended")]
+    Closed,
 }

@@ -48,6 +48,8 @@ mod transport;
 pub use bytes::Bytes;
 pub use error::Error;
 pub use session::{Session, SessionBuilder};
-pub use transport::{Datagram, Incoming, Peer, Transport, TransportStats, UdpTransport};
+pub use transport::{
+    Datagram, Dscp, DscpError, Incoming, Latched, Peer, Transport, TransportStats, UdpTransport,
+};
 pub use vtrate_proto::*;
 pub use vtrate_units as units;

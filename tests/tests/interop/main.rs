@@ -9,6 +9,7 @@ mod forgery;
 mod gstreamer;
 mod kernel;
 mod linphone;
+mod mtu;
 mod odd_packets;
 mod rig;
 mod tcp;

@@ -1,12 +1,12 @@
 //! The side that answers.
 
-use vtrate_proto::Feature;
+use vtrate_proto::{Feature, Negotiated};
 
 use super::codec::Format;
 use super::read::{Description, Section};
 use super::terms::{AudioChoice, VideoChoice};
 use super::write::{Draft, Version, description};
-use super::{Error, Local, Path, Security, Terms};
+use super::{Error, Local, Path, Security, Terms, names, rtcp};
 use crate::srtp::{Key, Keys};
 
 impl Local {
@@ -59,13 +59,19 @@ impl Local {
             (audio_path.iter_mut().chain([&mut video_path])).for_each(Path::renew_key);
         }
         let version = previous.map_or_else(Version::first, |terms| terms.version.next());
-        let terms = Terms::new(
+        let sources = previous.and_then(|terms| terms.config.negotiated?.sources);
+        let sources = sources.unwrap_or_else(|| names::draw(&config));
+        let mut terms = Terms::new(
             config,
             version,
             (&video, video_path),
             (audio.as_ref(), audio_path),
         );
         terms.config.check()?;
+        let beside = audio.as_ref().filter(|_| terms.audio.is_none());
+        let mid = names::mid_extension(video.section, beside.map(|audio| audio.section));
+        let is_bundled = self.rtcp_mux && !peer.bundle(video.section).is_empty();
+        terms.name(sources, mid.filter(|_| is_bundled));
 
         let draft = |section: Section<'_>| {
             let mut draft = match &audio {
@@ -156,6 +162,10 @@ impl Local {
         self.add_path(&mut draft, terms, &terms.video, carrier);
         (terms.ecn.iter()).for_each(|initiation| draft.add_ecn(&terms.config, *initiation));
         draft.add_video(&terms.config, &formats[..1]);
+        let agreed = Negotiated::of(&terms.config);
+        rtcp::answer(&mut draft, agreed.video_rtcp);
+        (agreed.mid.iter()).for_each(|mid| names::add_mid_extension(&mut draft, mid.id));
+        (agreed.sources.iter()).for_each(|it| names::add_video(&mut draft, &terms.config, it));
         draft
     }
 
@@ -182,6 +192,11 @@ impl Local {
             .audio
             .iter()
             .for_each(|audio| draft.add_direction(audio.direction));
+        let agreed = Negotiated::of(&terms.config);
+        rtcp::answer(&mut draft, agreed.audio_rtcp);
+        let mid = agreed.mid.filter(|mid| mid.audio.is_some());
+        (mid.iter()).for_each(|mid| names::add_mid_extension(&mut draft, mid.id));
+        (agreed.sources.iter()).for_each(|it| names::add_audio(&mut draft, &terms.config, it));
         draft
     }
 

@@ -26,10 +26,12 @@ mod ecn;
 mod error;
 mod feedback;
 mod local;
+mod names;
 mod offer;
 mod player;
 mod profile;
 mod read;
+mod rtcp;
 mod start;
 mod terms;
 #[cfg(test)]

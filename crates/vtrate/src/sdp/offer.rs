@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use vtrate_proto::{Config, Feature};
+use vtrate_proto::{Config, Feature, Sources};
 use vtrate_units::PayloadType;
 
 use super::codec::Format;
@@ -10,7 +10,7 @@ use super::ecn::Initiation;
 use super::feedback::FEEDBACK;
 use super::read::{Description, Section};
 use super::write::{Draft, Version, description};
-use super::{AudioCodec, Error, Local, Security, Terms};
+use super::{AudioCodec, Error, Local, Security, Terms, names};
 use crate::srtp::{Key, Keys};
 
 const VIDEO: &str = "video";
@@ -21,6 +21,7 @@ pub struct Offer {
     local: Local,
     config: Config,
     version: Version,
+    sources: Sources,
     video: Offered,
     audio: Offered,
     text: String,
@@ -50,6 +51,7 @@ impl Local {
         };
         let mut offer = Offer {
             local: self.clone(),
+            sources: names::draw(&config),
             config,
             version: Version::first(),
             video: offered(video),
@@ -132,6 +134,9 @@ impl Offer {
             (&video, video_path),
             (audio.as_ref(), audio_path),
         );
+        let beside = audio.as_ref().filter(|_| terms.audio.is_none());
+        let mid = names::mid_extension(video.section, beside.map(|audio| audio.section));
+        terms.name(self.sources, mid.filter(|_| self.is_bundled()));
 
         // Each side receives on the numbers that it wrote itself (RFC 3264 section 5.1).
         let config = &mut terms.config;
@@ -152,6 +157,10 @@ impl Offer {
         Ok(terms)
     }
 
+    fn is_bundled(&self) -> bool {
+        self.local.rtcp_mux && self.config.audio.is_some()
+    }
+
     fn write(&self) -> String {
         let (local, config) = (&self.local, &self.config);
         let mut sections = Vec::new();
@@ -159,6 +168,7 @@ impl Offer {
         if let Some(audio) = &config.audio {
             let mut draft = self.draft(AUDIO, local.audio_port, &self.audio);
             draft.add_direction(audio.direction);
+            names::add_audio(&mut draft, config, &self.sources);
             sections.push(draft);
         }
         let mut draft = self.draft(VIDEO, local.address.port(), &self.video);
@@ -173,8 +183,9 @@ impl Offer {
                 .cloned()
                 .collect::<Vec<_>>(),
         );
+        names::add_video(&mut draft, config, &self.sources);
         sections.push(draft);
-        let bundle: &[_] = if local.rtcp_mux && config.audio.is_some() {
+        let bundle: &[_] = if self.is_bundled() {
             &[VIDEO, AUDIO]
         } else {
             &[]
@@ -201,6 +212,9 @@ impl Offer {
             &offered.formats,
         );
         draft.add("mid", kind);
+        if let Some(id) = names::offered_mid_id(&self.config).filter(|_| self.is_bundled()) {
+            names::add_mid_extension(&mut draft, id);
+        }
         if self.local.rtcp_mux {
             draft.add_line("rtcp-mux");
         }

@@ -2,7 +2,7 @@
 
 use std::net::SocketAddr;
 
-use vtrate_proto::{Agreement, Direction, Features, LossHandling};
+use vtrate_proto::{Agreement, CircuitBreakers, Direction, Features, LossHandling};
 
 use super::codec::Format;
 use super::local::reachable;
@@ -22,6 +22,7 @@ impl Local {
         reachable(player)?;
         config.agreement = Agreement::Negotiated;
         config.features = Features::NONE;
+        config.circuit_breakers = CircuitBreakers::Off;
         config.video.rtx = None;
         config.video.codec = self.video_codecs[0];
         config.video.direction = Direction::SendOnly;

@@ -222,6 +222,11 @@ impl<'a> Section<'a> {
         })
     }
 
+    /// The values of `rtcp-fb` for one payload type.
+    pub(super) fn feedback(self, number: PayloadType) -> impl Iterator<Item = &'a str> {
+        self.about("rtcp-fb", number)
+    }
+
     /// What the peer supports for one payload type.
     pub(super) fn features(self, number: PayloadType) -> Features {
         let has_receiver_rtt = self
@@ -232,7 +237,7 @@ impl<'a> Section<'a> {
             has_receiver_rtt.then_some(Feature::ReceiverRtt),
             self.has(OWN_ATTRIBUTE).then_some(Feature::Announce),
         ];
-        let feedback = self.about("rtcp-fb", number).filter_map(feedback::named);
+        let feedback = self.feedback(number).filter_map(feedback::named);
         let usable =
             |feature: &Feature| *feature != Feature::TransportCc || self.twcc_id().is_some();
         feedback
@@ -242,8 +247,12 @@ impl<'a> Section<'a> {
     }
 
     pub(super) fn twcc_id(self) -> Option<ExtensionId> {
+        self.extension_id(TWCC_URI)
+    }
+
+    pub(super) fn extension_id(self, wanted: &str) -> Option<ExtensionId> {
         let mut maps = self.values("extmap").map(first_word);
-        let (id, _) = maps.find(|(_, uri)| first_word(uri).0.eq_ignore_ascii_case(TWCC_URI))?;
+        let (id, _) = maps.find(|(_, uri)| first_word(uri).0.eq_ignore_ascii_case(wanted))?;
         ExtensionId::new(id.split('/').next()?.parse().ok()?)
     }
 
@@ -277,6 +286,13 @@ impl<'a> Section<'a> {
         named
             .map(|line| Bitrate::from_bps(line.bandwidth.saturating_mul(bps)))
             .min()
+    }
+
+    /// The section's `b=` line of a kind, in bit/s, or else the session's.
+    pub(super) fn own_bandwidth(self, kind: &str) -> Option<Bitrate> {
+        let mut lines = self.media.bandwidths.iter().chain(&self.session.bandwidths);
+        let line = lines.find(|line| line.bwtype.eq_ignore_ascii_case(kind))?;
+        Some(Bitrate::from_bps(line.bandwidth))
     }
 
     pub(super) fn rtp_address(self) -> Result<SocketAddr, Error> {

@@ -3,8 +3,8 @@
 use std::net::SocketAddr;
 
 use vtrate_proto::{
-    Agreement, Config, Direction, EcnMode, Feature, LossHandling, Negotiated, PayloadTypes,
-    VideoCodec,
+    Agreement, Config, Direction, EcnMode, Feature, LossHandling, MidExtension, Negotiated,
+    PayloadTypes, Sources, VideoCodec,
 };
 use vtrate_units::Bitrate;
 
@@ -12,7 +12,7 @@ use super::codec::{self, Format};
 use super::ecn::{self, Initiation};
 use super::read::{Description, Section};
 use super::write::{Version, payload_share};
-use super::{AudioCodec, Error, H264Profile, Local, feedback};
+use super::{AudioCodec, Error, H264Profile, Local, feedback, rtcp};
 use crate::srtp::{Key, Keys};
 
 /// Codecs named in an error, so that it stays one line.
@@ -226,6 +226,12 @@ impl Terms {
         codec::parameter_sets(&self.video_parameters)
     }
 
+    /// Notes the names that this end's description gives its streams.
+    pub(super) fn name(&mut self, sources: Sources, mid: Option<MidExtension>) {
+        (self.config.negotiated.iter_mut())
+            .for_each(|it| (it.sources, it.mid) = (Some(sources), mid));
+    }
+
     /// Narrows `config` to what the peer supports. Payload types are the peer's in both directions.
     pub(super) fn new(
         mut config: Config,
@@ -245,6 +251,10 @@ impl Terms {
         let audio_apart = audio.filter(|_| audio_path.is_some()).map(|it| it.section);
         let ecn = ecn::agree(&config, video.section, audio_apart);
         negotiated.ecn = Some(ecn.map_or(EcnMode::Off, |agreed| agreed.sending));
+        negotiated.video_rtcp = rtcp::budget(video.section, video.format.number);
+        negotiated.audio_rtcp =
+            (audio.map(|it| rtcp::budget(it.section, it.format.number))).unwrap_or_default();
+        negotiated.max_packet_rate = rtcp::max_packet_rate(video.section, video.format.number);
         config.negotiated = Some(negotiated);
         Self {
             config,
@@ -267,7 +277,9 @@ impl Terms {
 fn narrow_video(config: &mut Config, theirs: &VideoChoice<'_>) {
     let section = theirs.section;
     config.agreement = Agreement::Negotiated;
-    config.features = feedback::common(config.features, section.features(theirs.format.number));
+    let number = theirs.format.number;
+    let usable = rtcp::affordable(section.features(number), rtcp::budget(section, number));
+    config.features = feedback::common(config.features, usable);
 
     // The peer's limit is on what this end sends; what it may ask for stays as it was.
     config.receive_limits.get_or_insert(config.limits);

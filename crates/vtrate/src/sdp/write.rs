@@ -149,8 +149,13 @@ impl Draft {
     pub(super) fn add_video(&mut self, config: &Config, codecs: &[Format]) {
         let (video, has) = (&config.video, |feature| config.features.has(feature));
         self.add_direction(video.direction);
-        self.add_bandwidth(config);
+        self.add_max_rate(config);
         for (feature, name) in FEEDBACK.into_iter().filter(|(feature, _)| has(*feature)) {
+            let packet_rate = config.negotiated.and_then(|terms| terms.max_packet_rate);
+            let name = match packet_rate.filter(|_| feature == Feature::Tmmbr) {
+                Some(most) => format!("{name} smaxpr={most}"),
+                None => name.into(),
+            };
             match feature {
                 // RFC 8888 section 6 allows only the wildcard.
                 Feature::Ccfb => self.add("rtcp-fb", format!("* {name}")),
@@ -188,14 +193,15 @@ impl Draft {
         }
     }
 
-    fn add_bandwidth(&mut self, config: &Config) {
+    fn add_max_rate(&mut self, config: &Config) {
         let most = config.receive_limits.unwrap_or(config.limits).max();
         let payload = (most.bps() as f64 * payload_share(config)).ceil() as u64;
-        for (kind, bandwidth) in [("AS", most.bps() / 1000), ("TIAS", payload)] {
-            self.0.add_bandwidth(Bandwidth {
-                bwtype: kind.into(),
-                bandwidth,
-            });
-        }
+        self.add_bandwidth("AS", most.bps() / 1000);
+        self.add_bandwidth("TIAS", payload);
+    }
+
+    pub(super) fn add_bandwidth(&mut self, kind: &str, bandwidth: u64) {
+        let bwtype = kind.into();
+        self.0.add_bandwidth(Bandwidth { bwtype, bandwidth });
     }
 }

@@ -7,8 +7,8 @@ use std::time::{Instant, SystemTime};
 use tracing::Instrument;
 use vtrate_proto::control::Controller;
 use vtrate_proto::payload::PayloadFormat;
-use vtrate_proto::{Config, Endpoint, MediaKind, Overhead};
-use vtrate_units::{Ssrc, TimeDelta, Timestamp};
+use vtrate_proto::{Config, Endpoint, MediaKind};
+use vtrate_units::{TimeDelta, Timestamp};
 
 use super::driver::{Driver, Shared};
 use super::wire::Wire;
@@ -71,15 +71,15 @@ impl SessionBuilder {
 
     /// Starts the call on a task of its own. The peer need not be there yet.
     ///
-    /// The settings' `wall_clock` is set from the system's clock, and their `overhead` from the
-    /// transport and the keys. A fixed SSRC that has sent with the same key before is refused
+    /// The settings' `wall_clock` is set from the system's clock, and their `overhead` and
+    /// `keep_alive` from the transport and the keys. A fixed SSRC that has sent with the same key before is refused
     /// with [`Error::KeyReused`].
     ///
     /// # Panics
     /// Outside a tokio runtime with timers.
     pub fn start(mut self, transport: impl Transport) -> Result<Session, Error> {
         let mut wire = Wire::new(
-            transport,
+            Box::new(transport),
             &self.config,
             self.keys.as_ref(),
             self.audio_keys.as_ref(),
@@ -91,24 +91,20 @@ impl SessionBuilder {
         let now = Timestamp::at((instant - origin).into());
         let since_1970 = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
         self.config.wall_clock = TimeDelta::from(since_1970) - now.since_origin();
-        if let Overhead::PerPacket(overhead) = &mut self.config.overhead {
-            *overhead = wire.overhead();
-        }
+        (self.config.overhead, self.config.keep_alive) = wire.settings();
         // The standard library keys each hasher from the system's randomness.
         let seed = RandomState::new().hash_one(instant);
-        let fixed = fixed_ssrcs(&self.config);
+        self.config.check()?;
+        claim_ssrcs(&mut self.config, &mut wire)?;
         let mut endpoint = Endpoint::new(self.config, seed, now)?;
-        for (media, ssrc) in fixed {
-            ssrc.map_or(Ok(()), |ssrc| wire.claim(media, ssrc))?;
-        }
         if let Some(controller) = self.controller {
             endpoint.set_controller(controller);
         }
         if let Some(format) = self.payload_format {
             endpoint.set_payload_format(format);
         }
-        let shared = Arc::new(Shared::new(endpoint, origin));
-        let driver = Driver::new(Arc::clone(&shared), wire);
+        let shared = Arc::new(Shared::new(endpoint, wire, origin));
+        let driver = Driver::new(Arc::clone(&shared));
         match tracing::Span::current() {
             span if span.is_none() => tokio::spawn(driver.run()),
             span => tokio::spawn(driver.run().instrument(span)),
@@ -117,16 +113,25 @@ impl SessionBuilder {
     }
 }
 
-fn fixed_ssrcs(config: &Config) -> [(MediaKind, Option<Ssrc>); 3] {
+/// An SSRC that only the SDP names gives way to a random one if it has sent under the key before.
+fn claim_ssrcs(config: &mut Config, wire: &mut Wire) -> Result<(), Error> {
+    let named = config.negotiated.and_then(|terms| terms.sources);
     let video = &config.video;
-    [
-        (MediaKind::Video, video.ssrc),
-        (MediaKind::Video, video.rtx.and(video.rtx_ssrc)),
-        (
-            MediaKind::Audio,
-            config.audio.as_ref().and_then(|it| it.ssrc),
-        ),
-    ]
+    let streams = [
+        Some((MediaKind::Video, video.ssrc, named.map(|it| it.video))),
+        (video.rtx).map(|_| (MediaKind::Video, video.rtx_ssrc, named.map(|it| it.rtx))),
+        (config.audio.as_ref()).map(|it| (MediaKind::Audio, it.ssrc, named.map(|it| it.audio))),
+    ];
+    let mut are_free = true;
+    for (media, fixed, named) in streams.into_iter().flatten() {
+        match (fixed, named) {
+            (Some(ssrc), _) => wire.claim(media, ssrc)?,
+            (None, Some(ssrc)) => are_free &= wire.claim(media, ssrc).is_ok(),
+            (None, None) => {}
+        }
+    }
+    (config.negotiated.iter_mut()).for_each(|terms| terms.sources = named.filter(|_| are_free));
+    Ok(())
 }
 
 impl std::fmt::Debug for SessionBuilder {

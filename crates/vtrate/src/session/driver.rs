@@ -12,8 +12,8 @@ use tokio::time::{Instant, Sleep, sleep_until};
 use vtrate_proto::{Endpoint, Event};
 use vtrate_units::{TimeDelta, Timestamp, secs};
 
-use super::wire::Wire;
-use crate::{Datagram, Transport, TransportStats};
+use super::wire::{Upper, Wire};
+use crate::{Error, TransportStats};
 
 /// Datagrams in each direction before other tasks get their turn.
 const WORK_PER_WAKE: usize = 64;
@@ -38,14 +38,17 @@ pub(super) struct State {
     /// The one event taken out to learn that there are any. The rest wait in the endpoint, which
     /// bounds them.
     first_event: Option<Event>,
+    /// `None` once the driver has stopped.
+    wire: Option<Wire>,
     pub(super) endpoint: Endpoint,
     pub(super) transport_stats: TransportStats,
 }
 
 impl Shared {
-    pub(super) fn new(endpoint: Endpoint, origin: Instant) -> Self {
+    pub(super) fn new(endpoint: Endpoint, wire: Wire, origin: Instant) -> Self {
         let state = Mutex::new(State {
             endpoint,
+            wire: Some(wire),
             transport_stats: TransportStats::default(),
             ended: None,
             first_event: None,
@@ -70,8 +73,23 @@ impl Shared {
 
     /// Calls the endpoint for the app, then has the driver do what follows from that.
     pub(super) fn call<T>(&self, action: impl FnOnce(&mut Endpoint, Timestamp) -> T) -> T {
+        self.change(|state, now| action(&mut state.endpoint, now))
+    }
+
+    /// The same for the transport.
+    pub(super) fn rewire(
+        &self,
+        action: impl FnOnce(&mut Wire, Timestamp, Upper<'_>) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        self.change(|state, now| {
+            let (wire, upper) = state.layers().ok_or(Error::Closed)?;
+            action(wire, now, upper)
+        })
+    }
+
+    fn change<T>(&self, action: impl FnOnce(&mut State, Timestamp) -> T) -> T {
         let mut state = self.lock();
-        let result = action(&mut state.endpoint, self.now());
+        let result = action(&mut state, self.now());
         let driver = state.driver.take();
         drop(state);
         driver.into_iter().for_each(Waker::wake);
@@ -83,38 +101,34 @@ impl State {
     pub(super) fn take_event(&mut self) -> Option<Event> {
         (self.first_event.take()).or_else(|| self.endpoint.poll_event())
     }
+
+    fn layers(&mut self) -> Option<(&mut Wire, Upper<'_>)> {
+        let (endpoint, stats) = (&mut self.endpoint, &mut self.transport_stats);
+        Some((self.wire.as_mut()?, Upper { endpoint, stats }))
+    }
 }
 
-pub(super) struct Driver<T> {
-    wire: Wire<T>,
-    /// Dropped last, so that the ports are free by the time the app hears of the end.
-    ending: Ending,
+/// Tells the handles when it is gone, even after a panic or the runtime's shutdown.
+pub(super) struct Driver {
+    shared: Arc<Shared>,
+    outcome: io::Result<()>,
 }
 
-impl<T: Transport> Driver<T> {
-    pub(super) fn new(shared: Arc<Shared>, wire: Wire<T>) -> Self {
-        let ending = Ending {
-            shared,
-            outcome: Err(io::Error::other("the session's task stopped early")),
-        };
-        Self { wire, ending }
+impl Driver {
+    pub(super) fn new(shared: Arc<Shared>) -> Self {
+        let outcome = Err(io::Error::other("the session's task stopped early"));
+        Self { shared, outcome }
     }
 
     pub(super) async fn run(mut self) {
-        let (shared, wire) = (&*self.ending.shared, &mut self.wire);
-        let mut timer = pin!(sleep_until(shared.origin));
-        self.ending.outcome = poll_fn(|cx| poll(cx, shared, wire, timer.as_mut())).await;
+        let mut timer = pin!(sleep_until(self.shared.origin));
+        self.outcome = poll_fn(|cx| poll(cx, &self.shared, timer.as_mut())).await;
     }
 }
 
-fn poll(
-    cx: &mut Context<'_>,
-    shared: &Shared,
-    wire: &mut Wire<impl Transport>,
-    mut timer: Pin<&mut Sleep>,
-) -> Poll<io::Result<()>> {
+fn poll(cx: &mut Context<'_>, shared: &Shared, mut timer: Pin<&mut Sleep>) -> Poll<io::Result<()>> {
     let state = &mut *shared.lock();
-    let received = receive(cx, shared, wire, state);
+    let received = receive(cx, shared, state);
     let now = shared.now();
     if received.is_err() {
         state.endpoint.close(now);
@@ -122,12 +136,7 @@ fn poll(
     if state.endpoint.poll_timeout().is_some_and(|due| due <= now) {
         state.endpoint.handle_timeout(now);
     }
-    let outgoing = std::iter::from_fn(|| state.endpoint.poll_transmit(now)).take(WORK_PER_WAKE);
-    let sent = outgoing
-        .map(|transmit| wire.send(transmit, &mut state.transport_stats))
-        .count();
-    wire.flush(&mut state.transport_stats);
-    (wire.take_refused()).for_each(|transmit| state.endpoint.handle_refused(now, &transmit));
+    let sent = (state.layers()).map_or(0, |(wire, upper)| wire.transmit(now, WORK_PER_WAKE, upper));
     if state.first_event.is_none()
         && let Some(event) = state.endpoint.poll_event()
     {
@@ -153,42 +162,25 @@ fn poll(
 }
 
 /// Returns how many datagrams it took.
-fn receive(
-    cx: &mut Context<'_>,
-    shared: &Shared,
-    wire: &mut Wire<impl Transport>,
-    state: &mut State,
-) -> io::Result<usize> {
+fn receive(cx: &mut Context<'_>, shared: &Shared, state: &mut State) -> io::Result<usize> {
     for count in 0..WORK_PER_WAKE {
-        let Poll::Ready(datagram) = wire.poll_receive(cx, &mut state.transport_stats)? else {
+        let (wire, upper) = state.layers().ok_or(io::ErrorKind::NotConnected)?;
+        if wire.poll_receive(cx, || shared.now(), upper)?.is_pending() {
             return Ok(count);
-        };
-        if let Some(Datagram {
-            data,
-            media,
-            age,
-            ecn,
-        }) = datagram
-        {
-            let arrival = shared.now() - age.max(TimeDelta::ZERO);
-            (state.endpoint).handle_datagram_with_ecn(arrival, media, ecn, data);
         }
     }
     Ok(WORK_PER_WAKE)
 }
 
-/// Tells the handles that the driver is gone, even after a panic or the runtime's shutdown.
-struct Ending {
-    shared: Arc<Shared>,
-    outcome: io::Result<()>,
-}
-
-impl Drop for Ending {
+impl Drop for Driver {
     fn drop(&mut self) {
         match &self.outcome {
             Ok(()) => tracing::debug!("the call has ended"),
             Err(error) => tracing::warn!(%error, "the call has failed"),
         }
+        // The ports are free by the time that the app hears of the end.
+        let wire = self.shared.lock().wire.take();
+        drop(wire);
         self.shared.lock().ended = Some(std::mem::replace(&mut self.outcome, Ok(())));
         self.shared.news.notify_waiters();
     }

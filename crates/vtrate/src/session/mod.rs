@@ -2,6 +2,7 @@
 
 mod builder;
 mod driver;
+mod latch;
 mod wire;
 
 use std::net::SocketAddr;
@@ -17,7 +18,7 @@ use vtrate_units::{RtpTime, Timestamp};
 
 pub use self::builder::SessionBuilder;
 use self::driver::{Shared, State};
-use crate::{Error, Peer, TransportStats, UdpTransport};
+use crate::{Error, Peer, Transport, TransportStats, UdpTransport};
 
 /// One end of a call. It sends and receives on a tokio task of its own.
 ///
@@ -142,6 +143,24 @@ impl Session {
     pub fn hint_link(&self, hint: LinkHint) {
         self.shared()
             .call(|endpoint, now| endpoint.hint_link(now, hint));
+    }
+
+    /// Moves the call to other sockets, as from Wi-Fi to a modem, and releases the old ones. Keys,
+    /// SSRCs and counts go on, and the controller starts afresh. The peer must
+    /// [latch](Peer::with_latching), or be told of the new address.
+    #[doc(alias("handover", "rebind", "migrate"))]
+    pub fn set_transport(&self, transport: impl Transport) -> Result<(), Error> {
+        self.shared().rewire(|wire, now, upper| {
+            wire.set_transport(now, Box::new(transport), upper);
+            Ok(())
+        })
+    }
+
+    /// Moves the call to another address of the peer, from the same sockets. If audio has ports of its
+    /// own, each stream is moved by itself. The controller starts afresh. After an error nothing has changed.
+    pub fn set_peer(&self, media: MediaKind, peer: impl Into<Peer>) -> Result<(), Error> {
+        let peer = peer.into();
+        (self.shared()).rewire(|wire, now, upper| wire.set_peer(now, (media, peer), upper))
     }
 
     /// A snapshot of the call.

@@ -1,46 +1,62 @@
-//! What happens to a datagram between the endpoint and the transport: SRTP, and counting failures.
+//! What happens to a datagram between the endpoint and the transport: SRTP, latching, and telling the
+//! endpoint of failures.
 
 use std::io;
 use std::task::{Context, Poll, ready};
 
-use vtrate_proto::{Config, MediaKind, Transmit};
-use vtrate_units::{DataSize, Ssrc};
+use vtrate_proto::{Config, Discard, Endpoint, KeepAlive, MediaKind, Overhead, Transmit};
+use vtrate_units::{DataSize, Ssrc, TimeDelta, Timestamp};
 
-use crate::srtp::{Keys, Rejected, Srtp};
-use crate::{Datagram, Error, Incoming, Transport, TransportStats};
+use super::latch::Latch;
+use crate::srtp::{Keys, Recency, Rejected, Srtp};
+use crate::transport::os_error;
+use crate::{Datagram, Error, Incoming, Latched, Peer, Transport, TransportStats};
 
 /// Bytes in a batch: under the largest datagram.
 const MAX_BATCH: usize = 60_000;
 
-/// `io::ErrorKind` has no name for it.
-#[cfg(any(target_os = "linux", target_os = "android"))]
-const ENOBUFS: i32 = nix::errno::Errno::ENOBUFS as i32;
-/// Its number in Winsock, and on Apple's systems and the BSDs.
-#[cfg(not(any(target_os = "linux", target_os = "android")))]
-const ENOBUFS: i32 = if cfg!(windows) { 10_055 } else { 55 };
-
-pub(super) struct Wire<T> {
-    transport: T,
-    srtp: Option<Box<Srtp>>,
-    audio_srtp: Option<Box<Srtp>>,
-    overhead: DataSize,
-    /// `None` if each datagram goes on its own.
-    batch: Option<Vec<Transmit>>,
-    /// What the transport had no room for. The driver takes it after each round of sending.
-    refused: Vec<Transmit>,
+/// Why the transport did not take a datagram, where the endpoint can do something about it.
+#[derive(Clone, Copy)]
+enum Refusal {
+    Full,
+    TooLarge,
 }
 
-impl<T: Transport> Wire<T> {
+/// The endpoint, and the counts that the app reads beside its own.
+pub(super) struct Upper<'a> {
+    pub(super) endpoint: &'a mut Endpoint,
+    pub(super) stats: &'a mut TransportStats,
+}
+
+pub(super) struct Wire {
+    transport: Box<dyn Transport>,
+    srtp: Option<Box<Srtp>>,
+    audio_srtp: Option<Box<Srtp>>,
+    /// What the settings say, which the transport may add to.
+    overhead: Overhead,
+    keep_alive: KeepAlive,
+    latch: Latch,
+    /// What SRTP adds to the video's packets.
+    tag: DataSize,
+    /// `None` if each datagram goes on its own.
+    batch: Option<Vec<Transmit>>,
+    /// The endpoint hears of these after each round of sending.
+    refused: Vec<(Refusal, Transmit)>,
+}
+
+impl Wire {
     pub(super) fn new(
-        transport: T,
+        transport: Box<dyn Transport>,
         config: &Config,
         keys: Option<&Keys>,
         audio_keys: Option<&Keys>,
     ) -> Self {
-        let tag = keys.map_or(DataSize::ZERO, |keys| keys.send.suite().overhead());
         Self {
-            overhead: transport.overhead() + tag,
             transport,
+            overhead: config.overhead,
+            keep_alive: config.keep_alive,
+            latch: Latch::default(),
+            tag: keys.map_or(DataSize::ZERO, |keys| keys.send.suite().overhead()),
             refused: Vec::new(),
             batch: (!config.batch_window.is_zero()).then(Vec::new),
             srtp: keys.map(Srtp::new).map(Box::new),
@@ -48,8 +64,16 @@ impl<T: Transport> Wire<T> {
         }
     }
 
-    pub(super) fn overhead(&self) -> DataSize {
-        self.overhead
+    /// The endpoint's settings for this transport.
+    pub(super) fn settings(&self) -> (Overhead, KeepAlive) {
+        let overhead = match self.overhead {
+            Overhead::PerPacket(_) => Overhead::PerPacket(self.transport.overhead() + self.tag),
+            other => other,
+        };
+        match self.keep_alive {
+            KeepAlive::Rtcp => (overhead, self.transport.keep_alive()),
+            other => (overhead, other),
+        }
     }
 
     /// Takes a fixed SSRC under its key now, so that a reuse fails the start and not each packet.
@@ -60,68 +84,169 @@ impl<T: Transport> Wire<T> {
         }
     }
 
-    /// Call [`Self::flush`] after the last of those that are due.
-    pub(super) fn send(&mut self, mut transmit: Transmit, stats: &mut TransportStats) {
+    pub(super) fn set_transport(
+        &mut self,
+        now: Timestamp,
+        transport: Box<dyn Transport>,
+        upper: Upper<'_>,
+    ) {
+        (self.transport, upper.stats.latched) = (transport, None);
+        self.on_moved(now, upper.endpoint);
+    }
+
+    pub(super) fn set_peer(
+        &mut self,
+        now: Timestamp,
+        (media, peer): (MediaKind, Peer),
+        upper: Upper<'_>,
+    ) -> Result<(), Error> {
+        self.transport.set_peer(media, peer)?;
+        upper.stats.latched = None;
+        self.on_moved(now, upper.endpoint);
+        Ok(())
+    }
+
+    fn on_moved(&self, now: Timestamp, endpoint: &mut Endpoint) {
+        let (overhead, keep_alive) = self.settings();
+        endpoint.handle_move(now, overhead, keep_alive);
+    }
+
+    /// Sends what is due, but no more than `most`. Returns how many datagrams that were.
+    pub(super) fn transmit(&mut self, now: Timestamp, most: usize, upper: Upper<'_>) -> usize {
+        let Upper { endpoint, stats } = upper;
+        let outgoing = std::iter::from_fn(|| endpoint.poll_transmit(now)).take(most);
+        let count = outgoing.map(|transmit| self.send(transmit, stats)).count();
+        self.flush(stats);
+        for (refusal, mut transmit) in self.refused.drain(..) {
+            match refusal {
+                Refusal::Full => endpoint.handle_refused(now, &transmit),
+                Refusal::TooLarge => {
+                    (transmit.data).truncate(transmit.data.len().saturating_sub(self.tag.bytes()));
+                    endpoint.handle_too_large(now, &transmit);
+                }
+            }
+        }
+        count
+    }
+
+    fn send(&mut self, mut transmit: Transmit, stats: &mut TransportStats) {
         if let Some(srtp) = self.srtp_for(Some(transmit.media)) {
             match srtp.protect(&transmit.data) {
                 Ok(sealed) => transmit.data = sealed,
-                Err(error) => return count_unsent(Err(io::Error::other(error)), 1, stats),
+                Err(error) => {
+                    count_unsent(&io::Error::other(error), 1, stats);
+                    return;
+                }
             }
         }
         if (self.batch.as_ref()).is_some_and(|batch| !can_join(batch, &transmit)) {
             self.flush(stats);
         }
-        match &mut self.batch {
-            Some(batch) => batch.push(transmit),
-            None => {
-                let sent = self.transport.send(&transmit);
-                self.refused.extend(is_refusal(&sent).then_some(transmit));
-                count_unsent(sent, 1, stats);
-            }
+        if let Some(batch) = &mut self.batch {
+            batch.push(transmit);
+        } else if let Err(error) = self.transport.send(&transmit) {
+            (self.refused).extend(count_unsent(&error, 1, stats).map(|why| (why, transmit)));
         }
     }
 
-    pub(super) fn flush(&mut self, stats: &mut TransportStats) {
-        if let Some(batch) = self.batch.as_mut().filter(|batch| !batch.is_empty()) {
-            let (sent, count) = (self.transport.send_batch(batch), batch.len());
-            match is_refusal(&sent) {
-                true => self.refused.append(batch),
-                false => batch.clear(),
+    fn flush(&mut self, stats: &mut TransportStats) {
+        let Some(batch) = self.batch.as_mut().filter(|batch| !batch.is_empty()) else {
+            return;
+        };
+        let error = self.transport.send_batch(batch).err();
+        match error.and_then(|error| count_unsent(&error, batch.len(), stats)) {
+            Some(Refusal::Full) => {
+                (self.refused).extend(batch.drain(..).map(|it| (Refusal::Full, it)))
             }
-            count_unsent(sent, count, stats);
+            // The last may be shorter, and would have passed.
+            Some(why) => self
+                .refused
+                .extend(batch.drain(..).take(1).map(|it| (why, it))),
+            None => batch.clear(),
         }
     }
 
-    pub(super) fn take_refused(&mut self) -> impl Iterator<Item = Transmit> {
-        self.refused.drain(..)
-    }
-
-    /// The next datagram in the clear, or `None` for one that was counted and dropped.
+    /// Gives the endpoint the next datagram, or counts it.
     pub(super) fn poll_receive(
         &mut self,
         cx: &mut Context<'_>,
-        stats: &mut TransportStats,
-    ) -> Poll<io::Result<Option<Datagram>>> {
-        let counter = match ready!(self.transport.poll_receive(cx)) {
-            Ok(Incoming::Datagram(datagram)) => match self.open(datagram) {
-                Ok(datagram) => return Poll::Ready(Ok(Some(datagram))),
-                Err(Rejected::Malformed) => &mut stats.malformed,
-                Err(Rejected::Replayed | Rejected::KeyReused) => &mut stats.replayed,
-                Err(Rejected::Forged | Rejected::TooManyStreams) => &mut stats.forged,
-            },
-            Ok(Incoming::Stranger) => &mut stats.strangers,
-            Err(error) if comes_from_icmp(&error) => &mut stats.unreachable,
+        clock: impl FnOnce() -> Timestamp,
+        upper: Upper<'_>,
+    ) -> Poll<io::Result<()>> {
+        let (incoming, now) = (ready!(self.transport.poll_receive(cx)), clock());
+        let Upper { endpoint, stats } = upper;
+        let opened = match incoming {
+            Ok(Incoming::Datagram(datagram)) => self.open(datagram).map(|(it, _)| Some(it)),
+            Ok(Incoming::Candidate(datagram)) => self.consider(now, datagram, endpoint, stats),
+            Ok(Incoming::Stranger) => Ok(None),
+            Ok(Incoming::MaxDatagram(size)) => {
+                endpoint.handle_max_packet(now, size - self.tag);
+                return Poll::Ready(Ok(()));
+            }
+            Err(error) if os_error::comes_from_icmp(&error) => {
+                stats.unreachable += 1;
+                return Poll::Ready(Ok(()));
+            }
             Err(error) => return Poll::Ready(Err(error)),
         };
-        *counter += 1;
-        Poll::Ready(Ok(None))
+        match opened {
+            Ok(Some(datagram)) => {
+                (self.latch).on_packet(now, &datagram, self.transport.keep_alive());
+                let arrival = now - datagram.age.max(TimeDelta::ZERO);
+                endpoint.handle_datagram_with_ecn(
+                    arrival,
+                    datagram.media,
+                    datagram.ecn,
+                    datagram.data,
+                );
+            }
+            Ok(None) => {
+                stats.strangers += 1;
+                endpoint.handle_discarded(Discard::OtherAddress);
+            }
+            Err(Rejected::Malformed) => stats.malformed += 1,
+            Err(Rejected::Replayed | Rejected::KeyReused) => stats.replayed += 1,
+            Err(Rejected::Forged | Rejected::TooManyStreams) => {
+                stats.forged += 1;
+                endpoint.handle_discarded(Discard::WrongKey);
+            }
+        }
+        Poll::Ready(Ok(()))
     }
 
-    fn open(&mut self, mut datagram: Datagram) -> Result<Datagram, Rejected> {
-        if let Some(srtp) = self.srtp_for(datagram.media) {
-            datagram.data = srtp.unprotect(&datagram.data)?;
+    /// Moves to where a datagram came from, if it shows that the peer has. `None` if it is a stranger's.
+    fn consider(
+        &mut self,
+        now: Timestamp,
+        datagram: Datagram,
+        endpoint: &mut Endpoint,
+        stats: &mut TransportStats,
+    ) -> Result<Option<Datagram>, Rejected> {
+        let (datagram, recency) = self.open(datagram)?;
+        let moves = recency != Some(Recency::Overtaken)
+            && (self.latch).moves(now, &datagram, self.transport.keep_alive());
+        let latched = moves.then(|| self.transport.latch());
+        if let Some(Latched::Port(address) | Latched::Host(address)) = latched {
+            tracing::debug!(%address, "the peer has moved");
+            stats.latched = Some(address);
+        } else if recency.is_none() {
+            return Ok(None);
         }
-        Ok(datagram)
+        if let Some(Latched::Host(_)) = latched {
+            self.on_moved(now, endpoint);
+        }
+        // An authentic packet is used in any case: its twin from the peer would be a replay.
+        Ok(Some(datagram))
+    }
+
+    /// The datagram in the clear. It has a recency if it was authenticated.
+    fn open(&mut self, mut datagram: Datagram) -> Result<(Datagram, Option<Recency>), Rejected> {
+        let Some(srtp) = self.srtp_for(datagram.media) else {
+            return Ok((datagram, None));
+        };
+        let recency;
+        (datagram.data, recency) = srtp.open(&datagram.data)?;
+        Ok((datagram, Some(recency)))
     }
 
     fn srtp_for(&mut self, media: Option<MediaKind>) -> Option<&mut Srtp> {
@@ -141,28 +266,20 @@ fn can_join(batch: &[Transmit], next: &Transmit) -> bool {
     })
 }
 
-/// Whether a buffer or a queue on this host is full.
-fn is_refusal(sent: &io::Result<()>) -> bool {
-    sent.as_ref().is_err_and(|error| {
-        error.kind() == io::ErrorKind::WouldBlock || error.raw_os_error() == Some(ENOBUFS)
-    })
-}
-
-fn count_unsent(sent: io::Result<()>, datagrams: usize, stats: &mut TransportStats) {
-    let Err(error) = sent else { return };
+fn count_unsent(
+    error: &io::Error,
+    datagrams: usize,
+    stats: &mut TransportStats,
+) -> Option<Refusal> {
     let before = stats.unsent;
-    stats.unsent += datagrams as u64;
+    (stats.unsent, stats.send_error) = (before + datagrams as u64, Some(error.kind()));
     // Each time that the count has doubled.
     if before.leading_zeros() != stats.unsent.leading_zeros() {
         tracing::warn!(%error, so_far = stats.unsent, "a datagram could not be sent");
     }
-}
-
-/// These say nothing lasting: the peer may start late, and a route may come back.
-fn comes_from_icmp(error: &io::Error) -> bool {
-    use io::ErrorKind::*;
-    matches!(
-        error.kind(),
-        ConnectionRefused | ConnectionReset | HostUnreachable | NetworkUnreachable | NetworkDown
-    )
+    if os_error::is_too_large(error) {
+        stats.too_large += datagrams as u64;
+        return Some(Refusal::TooLarge);
+    }
+    os_error::is_full(error).then_some(Refusal::Full)
 }

@@ -20,27 +20,31 @@
 mod indexes;
 mod key;
 mod ledger;
+mod rollover;
 #[cfg(test)]
 mod tests;
 
 use std::fmt;
 
-use bytes::Bytes;
+use bytes::{Bytes, BytesMut};
 use rtc_shared::error::Error;
 use rtc_srtp::context::Context;
 use rtc_srtp::option::{srtcp_replay_protection, srtp_replay_protection};
 use vtrate_rtcp::is_rtcp;
-use vtrate_units::Ssrc;
+use vtrate_units::{SeqNo, Ssrc};
 
 pub(crate) use key::fill_random;
 pub use key::{Key, KeyError, Keys, Suite};
-use {indexes::UsedIndexes, ledger::Ledger};
+use {indexes::UsedIndexes, ledger::Ledger, rollover::Searches};
 
 /// How far behind the newest packet of its stream one may arrive. RFC 3711 asks for at least 64,
 /// but a repair at a high rate is hundreds of packets late.
 const REPLAY_WINDOW: usize = 1024;
 /// Streams in each direction, over a key's life. Each restart of a peer takes up to three.
 const MAX_STREAMS: usize = 256;
+/// A stream that has opened before is searched for its rollover counter once this many packets in a
+/// row have failed. Fewer are duplicates or forgeries.
+const OUT_OF_STEP: u32 = 16;
 
 /// Why a datagram was dropped. It changed no state.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -74,6 +78,23 @@ fn rejection(error: Error) -> Rejected {
     }
 }
 
+/// Whether an authentic packet is the latest of its stream. Only such a one shows where the peer is now.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Recency {
+    Newest,
+    Overtaken,
+}
+
+/// A stream of which a packet has opened.
+struct Heard {
+    ssrc: Ssrc,
+    newest_rtp: Option<SeqNo>,
+    newest_rtcp: Option<u32>,
+    failures: u32,
+    /// The one that has found its rollover counter, if that took a search.
+    cipher: Option<Box<Context>>,
+}
+
 /// Encrypts one call's outgoing datagrams and checks its incoming ones. It does no I/O.
 ///
 /// It never uses a key stream twice. An SSRC belongs to the first `Srtp` of the process that sends
@@ -85,7 +106,9 @@ pub struct Srtp {
     incoming: Context,
     ledger: Ledger,
     sent: Vec<(Ssrc, UsedIndexes)>,
-    heard: Vec<Ssrc>,
+    heard: Vec<Heard>,
+    receive_key: Key,
+    searches: Searches,
     /// With one key for both directions, our own packets would pass as the peer's.
     shared_key: bool,
 }
@@ -100,6 +123,8 @@ impl Srtp {
             ledger: keys.send.ledger.clone(),
             sent: Vec::new(),
             heard: Vec::new(),
+            receive_key: keys.receive.clone(),
+            searches: Searches::default(),
             shared_key: keys.send == keys.receive,
         }
     }
@@ -133,26 +158,92 @@ impl Srtp {
         Ok(sealed?.freeze())
     }
 
-    /// Checks and decrypts an SRTP or SRTCP datagram. Only an authentic one leaves any state.
+    /// Checks and decrypts an SRTP or SRTCP datagram. One that is not authentic cannot disturb a stream
+    /// that opens. A stream may be joined after its numbers have wrapped: a packet is lost for every
+    /// four wraps.
     pub fn unprotect(&mut self, datagram: &[u8]) -> Result<Bytes, Rejected> {
-        let source = source(datagram)?;
-        if self.shared_key && self.sent.iter().any(|(sent, _)| *sent == source) {
+        Ok(self.open(datagram)?.0)
+    }
+
+    pub(crate) fn open(&mut self, datagram: &[u8]) -> Result<(Bytes, Recency), Rejected> {
+        let ssrc = source(datagram)?;
+        if self.shared_key && self.sent.iter().any(|(sent, _)| *sent == ssrc) {
             return Err(Rejected::Replayed);
         }
-        let is_new = !self.heard.contains(&source);
-        if is_new && self.heard.len() == MAX_STREAMS {
-            return Err(Rejected::TooManyStreams);
-        }
-        let opened = match is_rtcp(datagram) {
-            true => self.incoming.decrypt_rtcp(datagram),
-            false => self.incoming.decrypt_rtp(datagram),
+        let place = match self.heard.iter().position(|heard| heard.ssrc == ssrc) {
+            Some(place) => place,
+            None if self.heard.len() == MAX_STREAMS => return Err(Rejected::TooManyStreams),
+            None => {
+                self.heard.push(Heard {
+                    ssrc,
+                    newest_rtp: None,
+                    newest_rtcp: None,
+                    failures: 0,
+                    cipher: None,
+                });
+                self.heard.len() - 1
+            }
         };
-        let opened = opened.map_err(rejection)?;
-        if is_new {
-            self.heard.push(source);
-        }
-        Ok(opened.freeze())
+        let opened = match is_rtcp(datagram) {
+            true => self.open_rtcp(place, datagram),
+            false => self.open_rtp(place, datagram),
+        };
+        (self.heard).pop_if(|it| it.newest_rtp.is_none() && it.newest_rtcp.is_none());
+        opened.map(|(packet, recency)| (packet.freeze(), recency))
     }
+
+    fn open_rtcp(&mut self, place: usize, sealed: &[u8]) -> Result<(BytesMut, Recency), Rejected> {
+        let packet = self.incoming.decrypt_rtcp(sealed).map_err(rejection)?;
+        // The index lies behind the tag under AES-GCM (RFC 7714 section 9), and else before it.
+        let word = match self.receive_key.suite() {
+            Suite::AesGcm128 | Suite::AesGcm256 => sealed.last_chunk(),
+            _ => sealed.get(packet.len()..).and_then(<[u8]>::first_chunk),
+        };
+        let index = word.map_or(0, |word| u32::from_be_bytes(*word) & u32::MAX >> 1);
+        Ok((packet, advance(&mut self.heard[place].newest_rtcp, index)))
+    }
+
+    fn open_rtp(&mut self, place: usize, sealed: &[u8]) -> Result<(BytesMut, Recency), Rejected> {
+        let (heard, seq) = (
+            &mut self.heard[place],
+            u16::from_be_bytes([sealed[2], sealed[3]]),
+        );
+        let cipher = heard.cipher.as_deref_mut().unwrap_or(&mut self.incoming);
+        let (packet, index) = match cipher.decrypt_rtp(sealed).map_err(rejection) {
+            Ok(packet) => {
+                // The cipher counts no wrap back from the first.
+                let near = heard.newest_rtp.map(|newest| newest.nearest(seq));
+                (
+                    packet,
+                    near.filter(|index| index.0 >= 0).unwrap_or(seq.into()),
+                )
+            }
+            Err(Rejected::Malformed) => return Err(Rejected::Malformed),
+            Err(rejected) => {
+                heard.failures = heard.failures.saturating_add(1);
+                if heard.newest_rtp.is_some() && heard.failures < OUT_OF_STEP {
+                    return Err(rejected);
+                }
+                let (packet, cipher) = ((heard.ssrc, seq, sealed), || context(&self.receive_key));
+                let found = self.searches.open(packet, heard.newest_rtp, cipher);
+                let found = found.ok_or(rejected)?;
+                heard.cipher = Some(Box::new(found.cipher));
+                (found.packet, found.index)
+            }
+        };
+        if std::mem::take(&mut heard.failures) > 0 {
+            self.searches.end(heard.ssrc);
+        }
+        Ok((packet, advance(&mut heard.newest_rtp, index)))
+    }
+}
+
+fn advance<T: Ord>(newest: &mut Option<T>, index: T) -> Recency {
+    if Some(&index) <= newest.as_ref() {
+        return Recency::Overtaken;
+    }
+    *newest = Some(index);
+    Recency::Newest
 }
 
 impl fmt::Debug for Srtp {

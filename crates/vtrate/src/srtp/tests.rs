@@ -176,3 +176,68 @@ fn keys_read_back_and_stay_out_of_debug_and_errors() {
     let shown = format!("{keys:?} {:?} {swapped} {swapped:?}", Srtp::new(&keys));
     assert!(!shown.contains("q6ur") && !shown.contains("171"), "{shown}");
 }
+
+/// Seals a packet for every quarter of the range up to `index`, then one for each number from there on.
+fn stream_from(near: &mut Srtp, from: u32, index: u32) -> impl Iterator<Item = Bytes> {
+    for passed in (from..index).step_by(1 << 14) {
+        near.protect(&rtp(7, passed as u16)).unwrap();
+    }
+    (index..).map(|index| near.protect(&rtp(7, index as u16)).unwrap())
+}
+
+#[test]
+fn a_receiver_that_starts_after_wraps_finds_the_rollover_counter() {
+    for &suite in Suite::ALL {
+        for (index, lost) in [(70_000, 0), (3 << 16 | 0xfffe, 0), (330 << 16 | 0xfff0, 82)] {
+            let (mut near, mut far) = pair(suite);
+            let packets = Vec::from_iter(stream_from(&mut near, 5, index).take(200));
+            let refused = packets
+                .iter()
+                .filter(|it| far.unprotect(it).is_err())
+                .count();
+            assert_eq!(refused, lost, "{suite} at {index}");
+            assert!(
+                packets[lost..]
+                    .iter()
+                    .all(|it| far.unprotect(it) == Err(Rejected::Replayed))
+            );
+        }
+    }
+}
+
+#[test]
+fn a_receiver_that_has_missed_a_wrap_finds_its_way_back_but_never_to_old_packets() {
+    let (mut near, mut far) = pair(Suite::AesGcm128);
+    let old = Vec::from_iter(stream_from(&mut near, 5, 100_000).take(100));
+    assert!(old.iter().all(|it| far.unprotect(it).is_ok()));
+    let later = stream_from(&mut near, 100_100, 270_000).take(100);
+    assert_eq!(later.filter(|it| far.unprotect(it).is_err()).count(), 15);
+    assert!(
+        old.iter()
+            .cycle()
+            .take(3000)
+            .all(|it| far.unprotect(it).is_err())
+    );
+    assert!(
+        far.unprotect(&near.protect(&rtp(7, 270_100_u32 as u16)).unwrap())
+            .is_ok()
+    );
+}
+
+#[test]
+fn only_the_latest_packet_of_a_stream_is_the_newest() {
+    for &suite in Suite::ALL {
+        let (mut near, mut far) = pair(suite);
+        for plain in [
+            [rtp(7, 65_535), rtp(7, 0), rtp(7, 1)],
+            [REPORT; 3].map(Vec::from),
+        ] {
+            let sealed = plain.map(|it| near.protect(&it).unwrap());
+            let recency = [0, 2, 1].map(|at| far.open(&sealed[at]).unwrap().1);
+            assert_eq!(
+                recency,
+                [Recency::Newest, Recency::Newest, Recency::Overtaken]
+            );
+        }
+    }
+}

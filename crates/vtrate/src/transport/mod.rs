@@ -1,18 +1,25 @@
 //! What carries a session's datagrams.
 
+mod dscp;
+pub(crate) mod os_error;
 mod peer;
+mod port;
 mod traffic_class;
 mod udp;
 
 use std::io;
+use std::net::SocketAddr;
 use std::task::{Context, Poll};
 
 use bytes::Bytes;
-use vtrate_proto::{MediaKind, Transmit};
+use vtrate_proto::{KeepAlive, MediaKind, Transmit};
 use vtrate_units::{DataSize, Ecn, TimeDelta, bytes};
 
+pub use dscp::{Dscp, DscpError};
 pub use peer::Peer;
 pub use udp::UdpTransport;
+
+use crate::Error;
 
 /// Carries datagrams to and from one peer. Implement it to bring your own socket or ICE.
 ///
@@ -22,7 +29,8 @@ pub use udp::UdpTransport;
 /// Over a transport that does not, the call finds that out with one packet, and does without.
 pub trait Transport: Send + 'static {
     /// Sends a datagram now, or fails: one that waited would be stale. The session counts an error
-    /// as a lost packet and goes on. [`io::ErrorKind::WouldBlock`] and `ENOBUFS` also lower the rate.
+    /// as a lost packet and goes on. [`io::ErrorKind::WouldBlock`] and `ENOBUFS` also lower the rate, and
+    /// `EMSGSIZE` makes packets smaller.
     fn send(&mut self, transmit: &Transmit) -> io::Result<()>;
 
     /// Sends up to 64 datagrams of one kind, stream and ECN codepoint, 60 kB in all, that have one
@@ -39,6 +47,40 @@ pub trait Transport: Send + 'static {
     fn overhead(&self) -> DataSize {
         UDP_OVER_IPV4
     }
+
+    /// What keeps its RTP ports open: [`KeepAlive::Rtp`] if RTCP has ports of its own.
+    fn keep_alive(&self) -> KeepAlive {
+        KeepAlive::Rtcp
+    }
+
+    /// The [`Incoming::Candidate`] that was just returned is the peer's. From now on its port sends
+    /// to where it came from, and hears only that address.
+    fn latch(&mut self) -> Latched {
+        Latched::Refused
+    }
+
+    /// Talks to `peer` from now on, on the ports of `media`. See
+    /// [`Session::set_peer`](crate::Session::set_peer).
+    fn set_peer(&mut self, media: MediaKind, peer: Peer) -> Result<(), Error> {
+        let _ = (media, peer);
+        Err(io::Error::new(
+            io::ErrorKind::Unsupported,
+            "this transport cannot change its peer",
+        )
+        .into())
+    }
+}
+
+/// What [`Transport::latch`] did.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Latched {
+    /// Nothing.
+    Refused,
+    /// It has moved to another port of the same host, so the route is the same.
+    Port(SocketAddr),
+    /// It has moved to another host.
+    Host(SocketAddr),
 }
 
 const UDP_OVER_IPV4: DataSize = bytes(28);
@@ -52,6 +94,11 @@ pub enum Incoming {
     Datagram(Datagram),
     /// A datagram from somebody else. It is only counted.
     Stranger,
+    /// A datagram from another address, which the transport would [move to](Transport::latch).
+    Candidate(Datagram),
+    /// The path carries no datagram with more payload than this, as ICMP has said.
+    #[doc(alias = "MTU")]
+    MaxDatagram(DataSize),
 }
 
 /// A datagram from the peer.
@@ -80,12 +127,16 @@ impl Datagram {
     }
 }
 
-/// What went wrong below the endpoint since the session started.
+/// What happened below the endpoint since the session started.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct TransportStats {
     /// Datagrams that could not be sent.
     pub unsent: u64,
+    /// Why the last of them could not.
+    pub send_error: Option<io::ErrorKind>,
+    /// Those among them that were too large for the interface.
+    pub too_large: u64,
     /// Errors from ICMP, such as a closed port at the peer.
     pub unreachable: u64,
     /// Datagrams from another address than the peer's.
@@ -96,4 +147,6 @@ pub struct TransportStats {
     pub replayed: u64,
     /// With SRTP: datagrams that are not RTP or RTCP.
     pub malformed: u64,
+    /// Under latching: where the peer was last found, if that is not where it was said to be.
+    pub latched: Option<SocketAddr>,
 }

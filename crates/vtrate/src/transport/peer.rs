@@ -7,13 +7,26 @@ use std::net::SocketAddr;
 pub struct Peer {
     pub(super) rtp: SocketAddr,
     pub(super) rtcp: Option<SocketAddr>,
-    source_ports: SourcePorts,
+    sources: Sources,
 }
 
+/// Where the peer's datagrams may come from, beside the ports that it listens on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum SourcePorts {
-    Listening,
-    Any,
+enum Sources {
+    Nowhere,
+    AnyPort,
+    /// It has sent from a port that it listens on, so another means that a NAT has moved it.
+    MovedPort,
+    Anywhere,
+}
+
+/// Whose a datagram is, by its address.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Sender {
+    Peer,
+    /// The peer's, if it turns out to have moved.
+    Candidate,
+    Stranger,
 }
 
 impl Peer {
@@ -22,7 +35,7 @@ impl Peer {
         Self {
             rtp,
             rtcp: None,
-            source_ports: SourcePorts::Listening,
+            sources: Sources::Nowhere,
         }
     }
 
@@ -34,16 +47,28 @@ impl Peer {
     }
 
     /// Hears every port of the peer's host, for programs such as ffmpeg and GStreamer that send
-    /// from other ports than they listen on. A local port that hears from a port the peer does
-    /// listen on takes no other from then on.
+    /// from other ports than they listen on. Once a local port has heard from a port that the peer does
+    /// listen on, it takes another only as [`Self::with_latching`] does, and only on that host.
     #[must_use]
     pub fn with_any_source_port(mut self) -> Self {
-        self.source_ports = SourcePorts::Any;
+        if self.sources == Sources::Nowhere {
+            self.sources = Sources::AnyPort;
+        }
         self
     }
 
-    /// Whether a datagram from `source` is the peer's.
-    pub(super) fn admit(&mut self, source: SocketAddr) -> bool {
+    /// Follows the address that the peer's packets really come from, and sends there too, as for a
+    /// peer behind a NAT (RFC 7362). It moves with the newest packet of a stream that is being heard,
+    /// or with any packet after 2 s of silence. With SRTP the packet must also be authentic and no replay.
+    /// Without, whoever can send to the port during a silence gets the call's media.
+    #[must_use]
+    #[doc(alias("symmetric RTP", "comedia", "NAT"))]
+    pub fn with_latching(mut self) -> Self {
+        self.sources = Sources::Anywhere;
+        self
+    }
+
+    pub(super) fn admit(&mut self, source: SocketAddr) -> Sender {
         let on_host =
             |address: &SocketAddr| address.ip().to_canonical() == source.ip().to_canonical();
         let mut ports = [Some(self.rtp), self.rtcp]
@@ -53,10 +78,22 @@ impl Peer {
             .peekable();
         let known_host = ports.peek().is_some();
         if ports.any(|address| address.port() == source.port()) {
-            self.source_ports = SourcePorts::Listening;
-            return true;
+            if self.sources == Sources::AnyPort {
+                self.sources = Sources::MovedPort;
+            }
+            return Sender::Peer;
         }
-        known_host && self.source_ports == SourcePorts::Any
+        match self.sources {
+            Sources::AnyPort if known_host => Sender::Peer,
+            Sources::MovedPort if known_host => Sender::Candidate,
+            Sources::Anywhere => Sender::Candidate,
+            _ => Sender::Stranger,
+        }
+    }
+
+    /// From now on only `address` is the peer's.
+    pub(super) fn move_to(&mut self, address: SocketAddr) {
+        (self.rtp, self.rtcp) = (address, None);
     }
 }
 

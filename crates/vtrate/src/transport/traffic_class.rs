@@ -7,6 +7,8 @@ use quinn_udp::EcnCodepoint;
 use socket2::SockRef;
 use vtrate_units::Ecn;
 
+use super::Dscp;
+
 const ECN_BITS: u32 = 0b11;
 
 pub(super) fn to_quinn(ecn: Ecn) -> Option<EcnCodepoint> {
@@ -52,6 +54,16 @@ impl AppDscp {
     pub(super) fn of(socket: SockRef<'_>, destination: SocketAddr) -> Option<Self> {
         let byte = option::get(&socket, destination).ok()?;
         (byte & !ECN_BITS != 0).then_some(Self { byte, destination })
+    }
+
+    /// Gives the socket `dscp`. `None` for the default, which needs no care.
+    pub(super) fn set(socket: SockRef<'_>, to: SocketAddr, dscp: Dscp) -> io::Result<Option<Self>> {
+        option::set(&socket, to, u32::from(dscp.get()) << 2)?;
+        Ok(Self::of(socket, to))
+    }
+
+    pub(super) fn dscp(&self) -> Dscp {
+        Dscp::new((self.byte >> 2) as u8).unwrap_or_default()
     }
 
     /// Gives the socket's next datagrams the codepoint `ecn`.

@@ -3,7 +3,9 @@
 mod channel;
 mod ecn;
 mod keys;
+mod latching;
 mod lossy;
+mod moves;
 mod offers;
 mod parity;
 mod paused;

@@ -5,7 +5,7 @@ use vtrate::units::{Bitrate, assert_within, kbps, millis, secs};
 use vtrate::*;
 
 use crate::channel::Call;
-use crate::support::{Task, film, pass};
+use crate::support::{Task, Viewer, film, pass};
 
 /// The addresses only go into SDP: the packets travel over channels.
 fn local(port: u16) -> Local {
@@ -142,4 +142,19 @@ async fn a_call_that_the_app_starts_muted_and_capped_stays_so() {
     assert_eq!(callee.sends().await, [false, true]);
     callee.sets(Direction::SendRecv);
     assert_within!(callee.settled_rate().await, kbps(350.0)..kbps(410.0));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_call_sends_with_the_ssrc_that_its_sdp_names_unless_that_has_used_the_key() {
+    let local = |port| sdp::Local::new(Config::default(), ([127, 0, 0, 1], port).into());
+    let offer = local(5000).with_srtp().offer().unwrap();
+    let (answer, far_terms) = local(6000).answer(offer.text()).unwrap();
+    let near_terms = offer.accept(&answer).unwrap();
+    let named = Negotiated::of(&near_terms.config).sources.unwrap().video;
+    for uses in [1, 0] {
+        let call = Call::between(near_terms.session().unwrap(), far_terms.session().unwrap());
+        let (_camera, viewer) = (film(&call.near), Viewer::of(&call.far));
+        viewer.sees(10).await;
+        assert_eq!(viewer.count(|it| *it == Event::PeerJoined(named)), uses);
+    }
 }

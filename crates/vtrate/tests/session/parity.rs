@@ -124,8 +124,9 @@ async fn only_true_parity_rebuilds(setup: Setup) {
     for sealed in &outcome.parity {
         let clear = srtp.unprotect(sealed).unwrap();
         // The fourth byte of a parity payload repeats the low byte of its sequence number.
-        assert_eq!(clear[HEADER + 3], clear[3]);
-        assert_ne!(clear[HEADER..], sealed[HEADER..clear.len()]);
+        let mid = usize::from(clear[0] & 0x10 != 0) * (4 + 4 * usize::from(clear[HEADER + 3]));
+        assert_eq!(clear[HEADER + mid + 3], clear[3]);
+        assert_ne!(clear[HEADER + mid..], sealed[HEADER + mid..clear.len()]);
     }
 }
 

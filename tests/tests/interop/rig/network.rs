@@ -43,7 +43,7 @@ pub(crate) struct Host {
 }
 
 impl Host {
-    pub(super) fn new() -> Self {
+    pub(crate) fn new() -> Self {
         let make = || {
             unshare(CloneFlags::CLONE_NEWNET).expect("making a network namespace takes root");
             File::open("/proc/thread-self/ns/net").unwrap()
@@ -53,7 +53,7 @@ impl Host {
     }
 
     /// Lays a cable from a new device here to the device `wire` of `other`.
-    pub(super) fn connect(&self, device: &str, other: &Self) {
+    pub(crate) fn connect(&self, device: &str, other: &Self) {
         let other = format!("/proc/{}/fd/{}", process::id(), other.namespace.as_raw_fd());
         self.run(&format!(
             "ip link add name {device} type veth peer name wire netns {other}"

@@ -1,5 +1,7 @@
 mod ecn;
+mod names;
 mod profiles;
+mod rtcp;
 
 use std::net::SocketAddr;
 
@@ -39,6 +41,12 @@ fn exchange(caller: &Local, callee: &Local) -> (Terms, Terms) {
     (offer.accept(&answer).unwrap(), callee_terms)
 }
 
+/// Each description draws its own SSRCs and CNAME.
+fn unnamed(mut config: Config) -> Config {
+    config.negotiated.as_mut().unwrap().sources.take().unwrap();
+    config
+}
+
 fn media_lines(text: &str) -> Vec<&str> {
     text.lines().filter(|line| line.starts_with("m=")).collect()
 }
@@ -50,7 +58,10 @@ fn refusal(offer: &str) -> String {
 #[test]
 fn two_vtrate_ends_bundle_and_agree_on_everything() {
     let (caller, callee) = exchange(&plain(5000).with_srtp(), &plain(6000));
-    assert_eq!(caller.config, callee.config);
+    assert_eq!(
+        unnamed(caller.config.clone()),
+        unnamed(callee.config.clone())
+    );
     assert_eq!(
         caller.config.features,
         Features::ALL.without(Feature::TransportCc)
@@ -243,7 +254,7 @@ fn the_way_a_file_was_saved_makes_no_difference() {
     let settle = |text: &str| {
         plain(5000)
             .answer(text)
-            .map(|(_, terms)| (terms.config, terms.video))
+            .map(|(_, terms)| (unnamed(terms.config), terms.video))
             .unwrap()
     };
     for saved in [

@@ -1,0 +1,74 @@
+//! How a description names streams: by SSRC (RFC 5576), and in a bundle by MID (RFC 9143).
+
+use vtrate_proto::{Config, ExtensionId, Label, MidExtension, Sources};
+use vtrate_units::Ssrc;
+
+use super::read::Section;
+use super::write::Draft;
+use crate::srtp::fill_random;
+
+const MID_URI: &str = "urn:ietf:params:rtp-hdrext:sdes:mid";
+
+/// New names for this end's streams, but for the SSRCs that `config` fixes.
+pub(super) fn draw(config: &Config) -> Sources {
+    let word = || {
+        let mut word = [0; 4];
+        fill_random(&mut word);
+        u32::from_ne_bytes(word)
+    };
+    let audio = config.audio.as_ref().and_then(|audio| audio.ssrc);
+    let ssrcs = [config.video.ssrc, config.video.rtx_ssrc, audio];
+    // RFC 7022 section 4.2: 96 random bits, in Base64.
+    let mut bits = [0; 12];
+    fill_random(&mut bits);
+    let cname = base64::Engine::encode(&base64::engine::general_purpose::STANDARD, bits);
+    Sources::new(
+        ssrcs.map(|fixed| fixed.unwrap_or_else(|| Ssrc(word().max(2)))),
+        Label::new(&cname).expect("Base64 makes 16 visible characters of 12 bytes"),
+    )
+}
+
+/// RFC 4588 section 8.3: the group says which SSRC repairs which.
+pub(super) fn add_video(draft: &mut Draft, config: &Config, sources: &Sources) {
+    if !config.video.direction.sends() {
+        return;
+    }
+    let rtx = config.video.rtx.map(|_| sources.rtx);
+    if let Some(rtx) = rtx {
+        draft.add("ssrc-group", format!("FID {} {}", sources.video.0, rtx.0));
+    }
+    ([sources.video].into_iter().chain(rtx)).for_each(|ssrc| add_ssrc(draft, ssrc, sources));
+}
+
+pub(super) fn add_audio(draft: &mut Draft, config: &Config, sources: &Sources) {
+    if config.audio.as_ref().is_some_and(|it| it.direction.sends()) {
+        add_ssrc(draft, sources.audio, sources);
+    }
+}
+
+fn add_ssrc(draft: &mut Draft, ssrc: Ssrc, sources: &Sources) {
+    draft.add(
+        "ssrc",
+        format!("{} cname:{}", ssrc.0, sources.cname.as_str()),
+    );
+}
+
+/// The number to offer for the MID extension: a browser's, unless TWCC has that.
+pub(super) fn offered_mid_id(config: &Config) -> Option<ExtensionId> {
+    ([4, 5].into_iter().filter_map(ExtensionId::new)).find(|id| *id != config.video.transport_cc_id)
+}
+
+pub(super) fn add_mid_extension(draft: &mut Draft, id: ExtensionId) {
+    draft.add("extmap", format!("{} {MID_URI}", id.get()));
+}
+
+/// How packets name `video`, and `audio` in the same bundle, if the peer asks for that.
+pub(super) fn mid_extension(
+    video: Section<'_>,
+    audio: Option<Section<'_>>,
+) -> Option<MidExtension> {
+    let id = (video.extension_id(MID_URI)).filter(|id| video.twcc_id() != Some(*id))?;
+    let audio = audio.filter(|audio| audio.extension_id(MID_URI) == Some(id));
+    let label = |section: Section<'_>| Label::new(section.mid()?);
+    Some(MidExtension::new(id, label(video)?, audio.and_then(label)))
+}
