@@ -6,7 +6,7 @@ use clap::ValueEnum;
 use vtrate_media::{Codec, Video};
 use vtrate_proto::control::{Controller, ControllerKind, Tradeoff};
 use vtrate_proto::{Config, EcnMode, Parity, RateLimits, Repair, RepairTiming};
-use vtrate_units::{Bitrate, TimeDelta};
+use vtrate_units::{Bitrate, DataSize, TimeDelta};
 
 use crate::Usage;
 use crate::output::Output;
@@ -52,6 +52,9 @@ pub(crate) struct CallFlags {
     /// How RTP leaves where the peer and the path support ECN [default: l4s]
     #[arg(long, value_name = "MODE")]
     pub(crate) ecn: Option<EcnName>,
+    /// The largest RTP packet, before encryption; less if the path needs it [default: 1200]
+    #[arg(long, value_name = "BYTES")]
+    packet_size: Option<DataSize>,
     /// The H.264 codec [default: builtin]
     #[arg(long)]
     pub(crate) codec: Option<CodecName>,
@@ -89,6 +92,7 @@ impl CallFlags {
         config.tradeoff = self.tradeoff.map_or(config.tradeoff, Tradeoff::from);
         config.repair = self.repair.map_or(config.repair, Repair::from);
         config.ecn = self.ecn.map_or(config.ecn, EcnMode::from);
+        config.max_packet = self.packet_size.unwrap_or(config.max_packet);
         if self.instant_repair {
             config.repair_timing = RepairTiming::Instant;
         }

@@ -8,17 +8,18 @@ mod result;
 mod screen;
 mod setup;
 mod signalling;
+mod trouble;
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::path::PathBuf;
 
-use vtrate::{Event, Session, VideoFrame};
+use vtrate::{Dscp, Event, Session, VideoFrame};
 use vtrate_media::{Codec, Picture, Video};
 use vtrate_units::PayloadType;
 
 use self::address::Address;
 use self::history::History;
-use self::result::Summary;
+use self::result::{Ended, Summary};
 use self::screen::Screen;
 use self::setup::Setup;
 use crate::flags::CallFlags;
@@ -47,6 +48,15 @@ pub(crate) struct Args {
     /// Hear every port of the peer's host, for ffmpeg and others that send from random ports
     #[arg(long)]
     any_source_port: bool,
+    /// Follow the address that the peer's media really comes from, as behind a NAT, and send there
+    #[arg(long)]
+    latch: bool,
+    /// Mark every packet with this class of service, such as AF41
+    #[arg(long, value_name = "NAME")]
+    dscp: Option<Dscp>,
+    /// Go on sending when the peer falls silent or gets nothing, as for a player that comes and goes
+    #[arg(long)]
+    no_circuit_breakers: bool,
     #[command(flatten)]
     call: CallFlags,
 
@@ -144,7 +154,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
             out: args.call.out.as_ref(),
             format: None,
         };
-        let (title, transport) = (setup.to_string(), setup.transport(socket)?);
+        let (title, transport) = (setup.to_string(), setup.transport(socket, &args)?);
         let (transport, capture) = Tap::new(transport, setup.route(), args.call.pcap.as_ref())?;
         let session = setup.builder(&args.call).start(transport)?;
         let watch = Watch {
@@ -158,17 +168,25 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
                 .send_modify(|screen| screen.show(frame.playout, frame.rtp_time, picture.size()));
         };
         let view = viewer.start(&session, |event| watch.event(&session, event), on_picture)?;
+        let ended = Cell::new(Ended::ReaderLeft);
         let talk = async {
-            tokio::select! {
-                sent = send(sender, &session) => sent,
-                () = live::after(args.call.duration) => Ok(()),
-                () = interrupt.wait() => Ok(()),
+            ended.set(tokio::select! {
+                sent = send(sender, &session) => sent.map(|()| Ended::VideoEnded)?,
+                () = live::after(args.call.duration) => Ended::Duration,
+                () = interrupt.wait() => Ended::Interrupt,
                 never = watch.sample(&session) => never,
-            }
+            });
+            Ok(())
         };
         let outcome = live::until_ended(talk, view, capture, &[&session]).await;
         drop(watch.display);
-        let summary = Summary::new(&session, &screen.borrow(), &decoding.borrow(), &args.call);
+        let ended = outcome.as_ref().map_or(Ended::Error, |()| ended.get());
+        let summary = Summary::new(
+            &session,
+            &screen.borrow(),
+            &decoding.borrow(),
+            (&args.call, ended),
+        );
         outcome.and(finish(
             &args.call,
             &title,
@@ -208,12 +226,15 @@ struct Watch {
 
 impl Watch {
     fn event(&self, session: &Session, event: &Event) {
-        self.display.log(session.now(), event);
+        match trouble::describe(event, || session.transport_stats()) {
+            Some(text) => self.display.note(session.now(), text),
+            None => self.display.log(session.now(), event),
+        }
     }
 
     async fn sample<T>(&self, session: &Session) -> T {
         let mut ticks = live::ticks(SAMPLE_INTERVAL);
-        let mut hinted = false;
+        let mut latched = None;
         let mut quality = RecentQuality::default();
         loop {
             ticks.tick().await;
@@ -231,9 +252,11 @@ impl Watch {
                 true => self.display.sample(now, &rows, Some(sample.reason)),
                 false => self.display.sample(now, &rows[2..], None),
             }
-            if let Some(hint) = result::why_nothing_arrives(session).filter(|_| !hinted) {
-                self.display.note(now, hint);
-                hinted = true;
+            if let Some(peer) = session.transport_stats().latched
+                && latched.replace(peer) != Some(peer)
+            {
+                self.display
+                    .note(now, format_args!("the peer is at {peer}"));
             }
         }
     }

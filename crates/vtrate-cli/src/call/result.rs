@@ -8,18 +8,31 @@ use vtrate_units::{Share, TimeDelta};
 
 use super::ecn::EcnSummary;
 use super::screen::Screen;
+use super::trouble::Trouble;
 use crate::flags::CallFlags;
 use crate::live::{Decoding, describe_quality, sent_size};
 
 /// Raised when a field changes its meaning or goes.
 const VERSION: u32 = 1;
-/// Fewer refused datagrams than this are noise, such as STUN.
-const SIGN_OF_A_MISTAKE: u64 = 20;
+
+/// Why a call ended.
+#[derive(Clone, Copy, Debug, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub(super) enum Ended {
+    Duration,
+    Interrupt,
+    VideoEnded,
+    ReaderLeft,
+    Error,
+}
 
 #[derive(Debug, Serialize)]
 pub(super) struct Summary {
     version: u32,
     duration_s: f64,
+    ended: Ended,
+    #[serde(flatten)]
+    trouble: Trouble,
     no_fec: bool,
     instant_repair: bool,
     rtt_ms: Option<f64>,
@@ -44,6 +57,9 @@ struct Sent {
     instant_share: f64,
     /// Datagrams that the system did not take.
     failed: u64,
+    /// Errors from ICMP.
+    unreachable: u64,
+    packet_size: usize,
     mean_kbps: f64,
     target_kbps: f64,
     peer_limit_kbps: Option<f64>,
@@ -89,14 +105,17 @@ impl Summary {
         session: &Session,
         screen: &Screen,
         decoding: &Decoding,
-        flags: &CallFlags,
+        (flags, ended): (&CallFlags, Ended),
     ) -> Self {
+        let transport = session.transport_stats();
         let (stats, duration) = (session.stats(), session.now().since_origin());
         let (sent, received) = (&stats.sent, &stats.received);
         let captures = sent.frames + sent.frames_dropped + sent.frames_skipped;
         Self {
             version: VERSION,
             duration_s: duration.secs(),
+            ended,
+            trouble: Trouble::new(&stats, &transport, decoding),
             no_fec: flags.no_fec,
             instant_repair: flags.instant_repair,
             rtt_ms: stats.rtt.map(TimeDelta::millis),
@@ -113,7 +132,9 @@ impl Summary {
                 retransmitted: sent.repairs.packets,
                 parity: sent.parity.packets,
                 instant_share: Share::of(stats.repair.instant_captures, captures).get(),
-                failed: session.transport_stats().unsent,
+                failed: transport.unsent,
+                unreachable: transport.unreachable,
+                packet_size: sent.max_packet.bytes(),
                 mean_kbps: (sent_size(&stats) / duration).kbps(),
                 target_kbps: stats.rate.target.kbps(),
                 peer_limit_kbps: stats.rate.peer_limit.map(|rate| rate.kbps()),
@@ -227,6 +248,7 @@ impl Summary {
             format!("round trip {rtt:.1} ms")
         });
         rows.push(["Call".into(), format!("{:.1} s, {rtt}", self.duration_s)]);
+        rows.extend(self.trouble.rows.iter().cloned());
         rows
     }
 }
@@ -248,31 +270,4 @@ impl Refused {
             replayed: transport.replayed,
         }
     }
-}
-
-/// The likely mistake, if datagrams come but none of them is video.
-pub(super) fn why_nothing_arrives(session: &Session) -> Option<&'static str> {
-    let refused = Refused::new(session);
-    let causes = [
-        (
-            refused.strangers,
-            "ignoring packets from another address: check --peer, or try --any-source-port",
-        ),
-        (
-            refused.forged,
-            "the peer's packets fail authentication: check the SRTP keys",
-        ),
-        (
-            refused.stray,
-            "ignoring RTP of another payload type: check --payload-type",
-        ),
-        (
-            refused.malformed,
-            "the peer's packets are malformed: it may be using SRTP or another codec",
-        ),
-    ];
-    let cause = causes
-        .into_iter()
-        .find(|(count, _)| *count >= SIGN_OF_A_MISTAKE);
-    (cause.map(|(_, text)| text)).filter(|_| session.stats().received.frames_shown == 0)
 }

@@ -6,7 +6,7 @@ use std::net::{Ipv4Addr, SocketAddr, UdpSocket};
 use anyhow::{Context, bail, ensure};
 use vtrate::sdp::Security;
 use vtrate::srtp::Keys;
-use vtrate::{Config, Direction, Peer, Session, SessionBuilder, UdpTransport};
+use vtrate::{CircuitBreakers, Config, Direction, Peer, Session, SessionBuilder, UdpTransport};
 use vtrate_media::{Codec, CodecError, Decoder, Primed};
 use vtrate_units::PayloadType;
 
@@ -26,6 +26,10 @@ pub(super) fn config(args: &Args, codec: Codec) -> Result<Config, Usage> {
     config.video.payload_type = args.payload_type.into();
     config.video.rtx = PayloadType::new(rtx).map(Into::into);
     config.video.on_loss = codec.loss_handling();
+    config.receive_limits = args.call.max_rate.map(|_| config.limits);
+    if args.no_circuit_breakers {
+        config.circuit_breakers = CircuitBreakers::Off;
+    }
     if args.call.video.is_none() {
         config.video.direction = Direction::RecvOnly;
     }
@@ -37,7 +41,6 @@ pub(super) struct Setup {
     pub(super) config: Config,
     rtp: Ends,
     peer_rtcp: Option<SocketAddr>,
-    any_source_port: bool,
     keys: Option<Keys>,
     /// H.264 parameter sets that came in the SDP, as Annex B.
     parameter_sets: Vec<u8>,
@@ -90,21 +93,30 @@ impl Setup {
             config,
             rtp: Ends { local, peer },
             peer_rtcp,
-            any_source_port: args.any_source_port || args.read_sdp.is_some(),
             keys,
             parameter_sets,
         })
     }
 
-    pub(super) fn transport(&self, socket: UdpSocket) -> Result<UdpTransport, vtrate::Error> {
+    pub(super) fn transport(
+        &self,
+        socket: UdpSocket,
+        args: &Args,
+    ) -> Result<UdpTransport, vtrate::Error> {
         let mut peer = Peer::new(self.rtp.peer);
         if let Some(rtcp) = self.peer_rtcp {
             peer = peer.with_rtcp(rtcp);
         }
-        if self.any_source_port {
+        if args.any_source_port || args.read_sdp.is_some() {
             peer = peer.with_any_source_port();
         }
-        UdpTransport::new(socket, peer)
+        if args.latch {
+            peer = peer.with_latching();
+        }
+        let transport = UdpTransport::new(socket, peer)?;
+        args.dscp
+            .into_iter()
+            .try_fold(transport, UdpTransport::with_dscp)
     }
 
     pub(super) fn decoder(&self, codec: Codec) -> Result<Box<dyn Decoder>, CodecError> {

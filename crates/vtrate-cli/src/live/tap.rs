@@ -6,7 +6,7 @@ use std::sync::mpsc::{self, Receiver, SyncSender, TrySendError};
 use std::task::{Context, Poll, ready};
 use std::time::{Instant, SystemTime};
 
-use vtrate::{Bytes, Incoming, Transmit, Transport};
+use vtrate::{Bytes, Incoming, KeepAlive, Latched, Transmit, Transport};
 use vtrate_units::{DataSize, Ecn, TimeDelta};
 
 use super::Worker;
@@ -31,6 +31,15 @@ pub(crate) struct Route {
     pub(crate) rtcp: Ends,
 }
 
+impl Route {
+    fn ends(&mut self, data: &[u8]) -> &mut Ends {
+        match self.rtcp.local != self.rtp.local && vtrate_rtcp::is_rtcp(data) {
+            true => &mut self.rtcp,
+            false => &mut self.rtp,
+        }
+    }
+}
+
 enum Way {
     Sent,
     Received,
@@ -38,13 +47,17 @@ enum Way {
 
 struct Packet {
     at: Instant,
-    way: Way,
+    from: SocketAddr,
+    to: SocketAddr,
     ecn: Ecn,
     data: Bytes,
 }
 
 pub(crate) struct Tap<T> {
     transport: T,
+    route: Route,
+    /// The latest datagram from another address. It is copied only if the peer turns out to be there.
+    candidate: Option<vtrate::Datagram>,
     file: Option<SyncSender<Packet>>,
     left_out: u64,
 }
@@ -60,10 +73,12 @@ impl<T> Tap<T> {
         let (file, packets) = mpsc::sync_channel(pcap.as_ref().map_or(0, |_| BACKLOG));
         let tap = Self {
             transport,
+            route,
+            candidate: None,
             file: pcap.is_some().then_some(file),
             left_out: 0,
         };
-        let work = move || pcap.map_or(Ok(()), |pcap| record(pcap, route, &packets));
+        let work = move || pcap.map_or(Ok(()), |pcap| record(pcap, &packets));
         Ok((tap, Worker::spawn(work)))
     }
 
@@ -71,8 +86,19 @@ impl<T> Tap<T> {
         let Some(file) = &self.file else { return };
         let now = Instant::now();
         let at = now.checked_sub(age.into()).unwrap_or(now);
+        let Ends { local, peer } = *self.route.ends(data);
+        let (from, to) = match way {
+            Way::Sent => (local, peer),
+            Way::Received => (peer, local),
+        };
         let data = data.clone();
-        if let Err(TrySendError::Full(_)) = file.try_send(Packet { at, way, ecn, data }) {
+        if let Err(TrySendError::Full(_)) = file.try_send(Packet {
+            at,
+            from,
+            to,
+            ecn,
+            data,
+        }) {
             self.left_out += 1;
         }
     }
@@ -98,8 +124,10 @@ impl<T: Transport> Transport for Tap<T> {
 
     fn poll_receive(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<Incoming>> {
         let incoming = ready!(self.transport.poll_receive(cx))?;
-        if let Incoming::Datagram(datagram) = &incoming {
-            self.copy(Way::Received, datagram.age, datagram.ecn, &datagram.data);
+        match &incoming {
+            Incoming::Datagram(it) => self.copy(Way::Received, it.age, it.ecn, &it.data),
+            Incoming::Candidate(datagram) => self.candidate = Some(datagram.clone()),
+            _ => {}
         }
         Poll::Ready(Ok(incoming))
     }
@@ -107,9 +135,24 @@ impl<T: Transport> Transport for Tap<T> {
     fn overhead(&self) -> DataSize {
         self.transport.overhead()
     }
+
+    fn keep_alive(&self) -> KeepAlive {
+        self.transport.keep_alive()
+    }
+
+    fn latch(&mut self) -> Latched {
+        let latched = self.transport.latch();
+        if let Latched::Port(address) | Latched::Host(address) = latched
+            && let Some(it) = self.candidate.take()
+        {
+            self.route.ends(&it.data).peer = address;
+            self.copy(Way::Received, it.age, it.ecn, &it.data);
+        }
+        latched
+    }
 }
 
-fn record(mut pcap: Pcap, route: Route, packets: &Receiver<Packet>) -> anyhow::Result<()> {
+fn record(mut pcap: Pcap, packets: &Receiver<Packet>) -> anyhow::Result<()> {
     let (start, since_1970) = (
         Instant::now(),
         SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default(),
@@ -117,16 +160,14 @@ fn record(mut pcap: Pcap, route: Route, packets: &Receiver<Packet>) -> anyhow::R
     let mut latest = start;
     pcap.flush()?;
     while let Ok(first) = packets.recv() {
-        for Packet { at, way, ecn, data } in [first].into_iter().chain(packets.try_iter()) {
-            let Ends { local, peer } = if vtrate_rtcp::is_rtcp(&data) {
-                route.rtcp
-            } else {
-                route.rtp
-            };
-            let (from, to) = match way {
-                Way::Sent => (local, peer),
-                Way::Received => (peer, local),
-            };
+        for Packet {
+            at,
+            from,
+            to,
+            ecn,
+            data,
+        } in [first].into_iter().chain(packets.try_iter())
+        {
             latest = latest.max(at);
             pcap.write((since_1970 + (latest - start)).into(), from, to, ecn, &data)?;
         }

@@ -5,6 +5,7 @@ mod analyze;
 mod bench;
 mod call;
 mod call_figures;
+mod call_trouble;
 mod demo;
 mod h264;
 mod live;
