@@ -4,6 +4,7 @@
 //! that plays whole is one that was sent, none plays without its reference unless losses are
 //! concealed, and video flows again once the link loses nothing, whatever it does to ECN.
 
+mod config;
 mod end;
 mod forge;
 mod router;
@@ -11,11 +12,12 @@ mod seeds;
 
 use std::collections::VecDeque;
 
-use vtrate::control::{ControllerKind, LinkHint};
-use vtrate::units::{Bitrate, Ecn, TimeDelta, Timestamp, kbps, millis};
+use vtrate::control::LinkHint;
+use vtrate::units::{Bitrate, Ecn, TimeDelta, Timestamp, bytes, kbps, millis};
 use vtrate::*;
 use vtrate_rtcp::parse;
 
+use self::config::config;
 use self::end::{End, frame};
 use self::forge::{altered, marked_as_recovery, nearly_parity, own_message};
 use self::router::Router;
@@ -28,6 +30,8 @@ const MAX_STEPS: usize = 400;
 /// Of the kinds of step, the last seven tamper with packets.
 const ALL_KINDS: u8 = 27;
 const HONEST_KINDS: u8 = 20;
+/// Those that the first release had, so that its findings replay step for step.
+const FIRST_KINDS: u8 = 16;
 const FRAME_INTERVAL: TimeDelta = millis(33);
 /// The lossy link moves in ticks, and takes 44 ms each way.
 const TICKS_PER_FRAME: usize = 6;
@@ -44,6 +48,10 @@ fn play(input: &[u8]) -> Call {
     let (kinds, heals) = input.pick(&[
         (ALL_KINDS, false),
         (HONEST_KINDS, false),
+        (ALL_KINDS, false),
+        (FIRST_KINDS, true),
+        (ALL_KINDS, false),
+        (HONEST_KINDS, true),
         (ALL_KINDS, false),
         (HONEST_KINDS, true),
     ]);
@@ -63,44 +71,6 @@ fn play(input: &[u8]) -> Call {
         call.heal();
     }
     call
-}
-
-fn config(input: &mut Input<'_>) -> Config {
-    let mut config = Config::default();
-    config.audio = Some(AudioConfig::default());
-    (config.controller, config.repair_timing) = input.pick(&[
-        (ControllerKind::Ack, RepairTiming::Buffered),
-        (ControllerKind::Tmmbr, RepairTiming::Buffered),
-        (ControllerKind::NoUndershoot, RepairTiming::Instant),
-    ]);
-    config.repair = input.pick(&[
-        Repair::Adaptive,
-        Repair::Adaptive012,
-        Repair::Nack,
-        Repair::None,
-    ]);
-    (config.agreement, config.ecn) = input.pick(&[
-        (Agreement::Assumed, EcnMode::L4s),
-        (Agreement::Negotiated, EcnMode::L4s),
-        (Agreement::Assumed, EcnMode::Classic),
-        (Agreement::Negotiated, EcnMode::Off),
-    ]);
-    let mirror = LossHandling::Mirror(MirrorVersion(std::num::NonZeroU8::MIN));
-    config.video.on_loss = input.pick(&[LossHandling::Freeze, LossHandling::Conceal, mirror]);
-    // With no way to ask for a keyframe, video need not come back.
-    for feature in [
-        Feature::Ccfb,
-        Feature::TransportCc,
-        Feature::Tmmbr,
-        Feature::Pli,
-        Feature::Announce,
-        Feature::ReducedSize,
-    ] {
-        if input.byte() % 2 == 1 {
-            config.features = config.features.without(feature);
-        }
-    }
-    config
 }
 
 struct Call {
@@ -180,7 +150,8 @@ impl Call {
                 .for_each(|end| end.keeps_references = !input.byte().is_multiple_of(4)),
             18 => end.router = input.pick(&Router::ALL),
             19 => {
-                let hint = match input.byte() % 2 {
+                let choice = input.byte();
+                let hint = match choice % 2 {
                     0 => LinkHint::Rate(input.pick(&[
                         Bitrate::ZERO,
                         Bitrate::from_bps(1),
@@ -191,6 +162,9 @@ impl Call {
                     _ => LinkHint::RouteChanged,
                 };
                 end.endpoint.hint_link(now, hint);
+                if choice >= 0xc0 {
+                    (end.endpoint).handle_max_packet(now, bytes(usize::from(choice - 0xc0) * 16));
+                }
             }
             20 | 21 => {
                 if let Some(datagram) = end.in_flight.front_mut() {

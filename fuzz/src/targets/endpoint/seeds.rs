@@ -31,7 +31,7 @@ pub(crate) fn seeds() -> Vec<Vec<u8>> {
     .concat();
     let repairing = [
         repairing(1, &[]),
-        repairing(3, &[]),
+        repairing(7, &[]),
         repairing(0, FORGERIES),
     ];
     (0..16)
