@@ -37,6 +37,13 @@ impl Expected {
         (self.since, self.has_come) = (now, true);
     }
 
+    /// It is known to be said regularly, though it has yet to come.
+    pub(crate) fn insist(&mut self, now: Timestamp) {
+        if !std::mem::replace(&mut self.has_come, true) {
+            (self.since, self.gaps) = (now, [TimeDelta::ZERO; 2]);
+        }
+    }
+
     /// Starts the wait anew.
     pub(crate) fn excuse(&mut self, now: Timestamp) {
         self.since = now;

@@ -171,7 +171,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         let ended = Cell::new(Ended::ReaderLeft);
         let talk = async {
             ended.set(tokio::select! {
-                sent = send(sender, &session) => sent.map(|()| Ended::VideoEnded)?,
+                sent = send(sender, &session) => sent.map(|()| Ended::EndOfVideo)?,
                 () = live::after(args.call.duration) => Ended::Duration,
                 () = interrupt.wait() => Ended::Interrupt,
                 never = watch.sample(&session) => never,

@@ -21,7 +21,7 @@ const VERSION: u32 = 1;
 pub(super) enum Ended {
     Duration,
     Interrupt,
-    VideoEnded,
+    EndOfVideo,
     ReaderLeft,
     Error,
 }

@@ -12,6 +12,9 @@ use crate::config::Feature;
 use crate::event::Event;
 use crate::silence::Sign;
 
+/// A player may send one or two only to open a NAT.
+const REGULAR_REPORTS: u8 = 3;
+
 /// The SSRC whose feedback and announcements count.
 #[derive(Clone, Copy, Debug)]
 struct Peer {
@@ -36,6 +39,8 @@ pub(crate) struct Dispatcher {
     peer: Option<Peer>,
     /// Who last sent a receiver report about this end's main stream.
     listener: Option<Ssrc>,
+    /// Datagrams with nothing but an empty RR and its CNAME.
+    bare_reports: u8,
 }
 
 impl Dispatcher {
@@ -46,7 +51,7 @@ impl Dispatcher {
         call: &mut Call,
         reporter: &mut Reporter,
     ) {
-        let (mut malformed, mut announced) = (false, false);
+        let (mut malformed, mut announced, mut is_bare) = (false, false, true);
         let (mut author, mut sign, now) = (None, Sign::Occasional, envelope.now);
         for part in vtrate_rtcp::parse_with_ecn(data) {
             let Ok(part) = part else {
@@ -54,6 +59,10 @@ impl Dispatcher {
                 continue;
             };
             announced |= matches!(part.packet, Packet::App { .. });
+            is_bare &= matches!(
+                part.packet,
+                Packet::ReceiverReport { .. } | Packet::Cnames(_)
+            );
             (author, sign) = (
                 author.or(part.packet.sender()),
                 sign.max(sign_of(&part.packet)),
@@ -62,6 +71,12 @@ impl Dispatcher {
                 Packet::Bye(sources) => self.on_bye(now, sources, author, call),
                 _ => self.on_packet(envelope, part, call, reporter),
             }
+        }
+        self.bare_reports = self
+            .bare_reports
+            .saturating_add(u8::from(is_bare && !malformed));
+        if self.bare_reports >= REGULAR_REPORTS {
+            sign = Sign::Regular;
         }
         call.on_heard(now, sign);
         call.receiver.malformed += u64::from(malformed);

@@ -237,3 +237,23 @@ fn random_loss_on_a_long_path_trips_nothing() {
     let is_trouble = |it: &Event| matches!(it, Event::MediaStopped { .. } | Event::MaxPacket(_));
     assert_eq!(duo.near.count(is_trouble), 0);
 }
+
+#[test]
+fn a_path_that_never_worked_stops_the_video_only_to_a_peer_that_would_have_said_so() {
+    let mut duo = Duo::new();
+    duo.run_over(secs(17), drops, passes);
+    assert_eq!(duo.near.stopped(), Some(CircuitBreaker::RtcpTimeout));
+    assert_within!(duo.frames_within(secs(4)), 60..120);
+
+    let mut rig = Rig::new();
+    for _ in 0..6 {
+        film(&mut rig, secs(5));
+        rig.rtcp(&[Packet::ReceiverReport {
+            sender: PEER,
+            blocks: vec![],
+        }]);
+    }
+    assert_eq!(rig.stopped(), None);
+    film(&mut rig, secs(16));
+    assert_eq!(rig.stopped(), Some(CircuitBreaker::RtcpTimeout));
+}

@@ -37,3 +37,19 @@ pub(crate) fn comes_from_icmp(error: &io::Error) -> bool {
                 | NetworkDown
         )
 }
+
+/// Linux has a different error for each rare kind of ICMP message, and none may end a call.
+pub(super) fn may_be_icmp(error: &io::Error) -> bool {
+    #[cfg(any(target_os = "linux", target_os = "android"))]
+    {
+        use nix::errno::Errno::*;
+        let rare = [EACCES, EHOSTDOWN, ENONET, ENOPROTOOPT, EOPNOTSUPP, EPROTO];
+        if rare
+            .iter()
+            .any(|it| error.raw_os_error() == Some(*it as i32))
+        {
+            return true;
+        }
+    }
+    comes_from_icmp(error)
+}

@@ -265,13 +265,15 @@ impl Port {
     pub(super) fn poll_batch(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
         while self.news.is_empty() {
             ready!(self.socket.poll_recv_ready(cx))?;
-            match self.read() {
-                Err(error) if error.kind() != io::ErrorKind::WouldBlock => {
-                    if !self.take_errors() {
-                        return Poll::Ready(Err(error));
-                    }
+            if let Err(error) = self.read()
+                && error.kind() != io::ErrorKind::WouldBlock
+                && !self.take_errors()
+            {
+                // With the socket's buffer full, ICMP leaves an error and nothing in the queue.
+                if !os_error::may_be_icmp(&error) {
+                    return Poll::Ready(Err(error));
                 }
-                _ => {}
+                self.news.push_back(News::Unreachable);
             }
         }
         Poll::Ready(Ok(()))

@@ -124,8 +124,9 @@ async fn under_srtp_only_a_new_authentic_packet_moves_the_peer() {
 
 #[tokio::test]
 async fn without_keys_the_running_stream_moves_the_peer_only_if_asked_for() {
-    let settings: [(fn(Peer) -> Peer, _); 3] = [
-        (|peer| peer, None),
+    let strict: fn(Peer) -> Peer = |peer| peer;
+    let settings = [
+        (strict, None),
         (Peer::with_latching, Some(1)),
         (Peer::with_any_source_port, Some(1)),
     ];

@@ -107,6 +107,10 @@ impl Breaker {
 
     /// Call a few times a second.
     pub(super) fn check(&mut self, now: Timestamp, situation: Situation, cx: &mut Context) {
+        // Some devices never put a block in their reports. vtrate does for all that reaches it.
+        if cx.peer.is_some() && self.media == MediaKind::Video {
+            self.reports.insist(now);
+        }
         let budget = cx.rtcp_budget(self.media);
         if situation == Situation::NotSending || budget.silences_receivers() {
             self.reports.excuse(now);
