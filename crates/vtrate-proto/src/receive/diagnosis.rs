@@ -13,6 +13,10 @@ const SETTLING: TimeDelta = secs(1);
 /// Fewer refused datagrams than this are noise, such as a port scan.
 const SIGN_OF_A_MISTAKE: u64 = 5;
 
+/// About a quarter of encrypted payloads cannot be H.264. A vendor's own units are rarer than one in this
+/// many frames.
+const FRAMES_PER_NONSENSE: u64 = 5;
+
 /// What the video's receiver has counted so far.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Frames {
@@ -154,13 +158,11 @@ impl Diagnosis {
             (malformed, NoPicture::Unreadable),
         ];
         let likeliest = mistakes.into_iter().max_by_key(|(count, _)| *count);
+        let frames = since(|it| it.shown) + dropped;
         // What has passed all the checks outweighs what has not, unless much of it is nonsense.
-        if malformed >= SIGN_OF_A_MISTAKE
-            && malformed * 10 >= dropped + since(|it| it.shown)
-            && dropped > 0
-        {
+        if frames > 0 && malformed >= SIGN_OF_A_MISTAKE.max(frames / FRAMES_PER_NONSENSE) {
             Some(NoPicture::Unreadable)
-        } else if self.complaint.is_some() && since(|it| it.shown) > 0 {
+        } else if self.complaint.is_some() && frames > dropped {
             Some(NoPicture::DecoderError)
         } else if dropped > 0 {
             Some(NoPicture::NoKeyframe)

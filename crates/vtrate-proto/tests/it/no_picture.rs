@@ -101,3 +101,13 @@ fn a_mended_complaint_a_goodbye_and_a_hold_need_no_word() {
         assert_eq!((told(&rig), rig.received().no_picture), (vec![], None));
     }
 }
+
+#[test]
+fn encrypted_payloads_are_unreadable_though_some_pass_for_frames() {
+    gives(NoPicture::Unreadable, |rig, number| {
+        let mut random = fastrand::Rng::with_seed(number.into());
+        let payload = Vec::from_iter(std::iter::repeat_with(|| random.u8(..)).take(200));
+        rig.video(number, u32::from(number) * 3000, &payload, Frame::Ends);
+        rig.endpoint.request_keyframe(rig.now);
+    });
+}
