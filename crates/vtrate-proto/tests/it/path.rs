@@ -146,3 +146,13 @@ fn a_receivers_own_maximum_caps_a_sender_that_steers_itself() {
         assert_within!(sent / kbps(reached), 0.9..1.02);
     }
 }
+
+#[test]
+fn a_keyframe_that_was_too_large_is_made_again_at_the_next_capture() {
+    let mut rig = Rig::new();
+    rig.film(millis(33), |_| bytes(1150));
+    let (_, refused) = rig.sent_of(PacketKind::Media)[0].clone();
+    rig.endpoint.handle_too_large(rig.now, &refused);
+    rig.film(millis(100), |budget| budget.size);
+    assert_eq!(rig.endpoint.stats().sent.keyframes, 2);
+}

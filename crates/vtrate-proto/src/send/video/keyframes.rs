@@ -108,6 +108,11 @@ impl Keyframes {
         self.need = Need::Broken;
     }
 
+    /// The last keyframe may never have reached the link, so the next need not keep its distance from it.
+    pub(super) fn waive_spacing(&mut self) {
+        (self.asked, self.last, self.recovered) = (None, None, None);
+    }
+
     /// Whether the peer will have what a new frame of `kind` refers to.
     pub(super) fn can_decode(&self, kind: FrameKind) -> bool {
         match kind {

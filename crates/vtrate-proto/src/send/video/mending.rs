@@ -129,6 +129,7 @@ impl Mending<'_> {
     pub(super) fn start_over(&mut self, cx: &mut Context) {
         self.drop_waiting(DropCause::MissingReference, cx);
         self.start_afresh(cx);
+        self.keyframes.waive_spacing();
     }
 
     /// Returns whether any frame was waiting.
