@@ -88,7 +88,8 @@ impl Simulation {
         }
     }
 
-    /// Chooses a third party's port of libwebrtc's controller, to compare with.
+    /// Chooses a third party's port of libwebrtc's controller, to compare with. No circuit breaker
+    /// stops it, since that would not be its own doing.
     #[cfg(feature = "peers")]
     pub fn goog_cc(self) -> Self {
         self.custom_controller("goog-cc", |config| {
@@ -99,6 +100,7 @@ impl Simulation {
                 false => Box::new(goog.on_reports_alone()),
             }
         })
+        .config(|config| config.circuit_breakers = vtrate_proto::CircuitBreakers::Off)
     }
 
     /// Chooses how lost packets are repaired.
