@@ -68,7 +68,7 @@ fn repairing(ending: u8, steps: &[u8]) -> Vec<u8> {
 fn meeting_router(router: u8) -> Vec<u8> {
     let (second, hints) = ([0, 7].repeat(4), [38, 0, 2, 38, 1]);
     [
-        &[3][..],
+        &[7][..],
         &[0; 10],
         &second,
         &[36, router],
