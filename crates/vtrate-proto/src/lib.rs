@@ -35,6 +35,8 @@ pub use config::{
     NalFraming, Negotiated, Overhead, Parity, PayloadTypes, RateLimits, Repair, RtcpBudget,
     Sources, VideoCodec, VideoConfig,
 };
+pub use config::{AudioFormat, DtmfConfig};
+pub use config::{DecoderLimits, Inclusion, KeyframeFallback, VideoFormat};
 pub use endpoint::Endpoint;
 pub use event::{
     CircuitBreaker, Discard, DropCause, Event, MediaKind, NoPicture, PacketKind, SendError,

@@ -1,25 +1,29 @@
 //! The settings of a call.
 
+mod audio;
 mod ecn;
 mod features;
 mod names;
 mod negotiated;
 mod rtcp;
 mod streams;
+mod video;
 
 use vtrate_control::tmmbr::UndershootConfig;
 use vtrate_control::{ControllerKind, Tradeoff};
 use vtrate_retransmit::{Thresholds, Timing};
 use vtrate_units::{DataSize, PayloadType, TimeDelta, bytes, millis, secs};
 
+pub use audio::{AudioConfig, AudioFormat, DtmfConfig};
 pub use ecn::EcnMode;
 pub use features::{ExtensionId, Feature, Features};
 pub use names::{Label, MidExtension, Sources};
-pub use negotiated::Negotiated;
+pub use negotiated::{DecoderLimits, Negotiated};
 pub use rtcp::RtcpBudget;
-pub use streams::{
-    AudioConfig, Budgets, Direction, LossHandling, MirrorVersion, NalFraming, PayloadTypes,
-    VideoCodec, VideoConfig,
+pub use streams::{Direction, PayloadTypes};
+pub use video::{
+    Budgets, Inclusion, KeyframeFallback, LossHandling, MirrorVersion, NalFraming, VideoCodec,
+    VideoConfig, VideoFormat,
 };
 
 pub use vtrate_control::{ConfigError, RateLimits};

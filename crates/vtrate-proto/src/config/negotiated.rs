@@ -2,7 +2,7 @@
 
 use std::num::NonZeroU32;
 
-use vtrate_units::Bitrate;
+use vtrate_units::{Bitrate, FrameRate};
 
 use super::{Config, Direction, EcnMode, MidExtension, RateLimits, RtcpBudget, Sources};
 
@@ -19,6 +19,12 @@ pub struct Negotiated {
     pub limits: RateLimits,
     /// The most that the peer takes, whatever the app sets.
     pub peer_max_rate: Option<Bitrate>,
+    /// The most that it takes of video with its repairs and padding, whatever audio uses.
+    pub peer_max_video_rate: Option<Bitrate>,
+    /// The most that it takes of audio.
+    pub peer_max_audio_rate: Option<Bitrate>,
+    /// The most that its video decoder can do. Format hints stay within it.
+    pub peer_decoder: DecoderLimits,
     /// The most that the peer takes of ECN (RFC 6679 section 6.1). `None` if signalling has no say:
     /// ECN is then used only with a peer that announces itself as vtrate.
     pub ecn: Option<EcnMode>,
@@ -35,6 +41,20 @@ pub struct Negotiated {
     pub mid: Option<MidExtension>,
 }
 
+/// What a video decoder can do, by its level. A macroblock is 16 by 16 pixels, and a picture's sides
+/// are rounded up to whole ones. The default sets no limit.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+#[doc(alias("level", "max-fs", "max-mbps", "max-fr"))]
+pub struct DecoderLimits {
+    /// The most macroblocks in a picture. No side may have more than the root of eight times this.
+    pub macroblocks: Option<NonZeroU32>,
+    /// The most macroblocks in a second.
+    pub macroblocks_per_second: Option<NonZeroU32>,
+    /// The highest frame rate.
+    pub frame_rate: Option<FrameRate>,
+}
+
 impl Negotiated {
     /// The directions and rates of `config`, with all else that it records of a negotiation.
     pub fn of(config: &Config) -> Self {
@@ -45,6 +65,9 @@ impl Negotiated {
             audio: (config.audio.as_ref()).map_or(Direction::Inactive, |audio| audio.direction),
             limits: config.limits,
             peer_max_rate: peer_max_rate.map(|rate| rate.max(config.limits.max())),
+            peer_max_video_rate: recorded.and_then(|terms| terms.peer_max_video_rate),
+            peer_max_audio_rate: recorded.and_then(|terms| terms.peer_max_audio_rate),
+            peer_decoder: recorded.map(|terms| terms.peer_decoder).unwrap_or_default(),
             ecn: recorded.and_then(|terms| terms.ecn),
             video_rtcp: recorded.map(|terms| terms.video_rtcp).unwrap_or_default(),
             audio_rtcp: recorded.map(|terms| terms.audio_rtcp).unwrap_or_default(),

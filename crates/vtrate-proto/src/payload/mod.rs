@@ -36,7 +36,9 @@ pub trait PayloadFormat: Send {
 /// The built-in format for `codec`.
 pub fn built_in(codec: VideoCodec) -> Box<dyn PayloadFormat> {
     match codec {
-        VideoCodec::H264 => Box::new(h264::H264::NonInterleaved),
+        VideoCodec::H264 | VideoCodec::H265 | VideoCodec::Custom => {
+            Box::new(h264::H264::NonInterleaved)
+        }
         VideoCodec::H264SingleNal => Box::new(h264::H264::SingleNal),
         VideoCodec::Vp8 => Box::new(vp8::Vp8::default()),
     }

@@ -45,7 +45,7 @@ impl Packetizer {
         Self {
             framing: match config.video.codec {
                 VideoCodec::H264 | VideoCodec::H264SingleNal => config.video.nal_framing,
-                VideoCodec::Vp8 => NalFraming::AnnexB,
+                _ => NalFraming::AnnexB,
             },
             slice_size: config.video.slice_size,
             asks_for_slices: config.video.slice_size.is_some()
