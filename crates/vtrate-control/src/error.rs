@@ -32,4 +32,6 @@ pub enum ConfigError {
     SharedPayloadType(PayloadType),
     #[error("the keyframe interval {0} is under 500ms")]
     KeyframeInterval(TimeDelta),
+    #[error("the call has neither video nor audio")]
+    NoStreams,
 }

@@ -43,6 +43,17 @@ impl Call {
         }
     }
 
+    /// Gives the call the streams of `config`, and no others.
+    pub(crate) fn follow_roster(
+        &mut self,
+        now: Timestamp,
+        config: &Config,
+        random: &mut fastrand::Rng,
+    ) {
+        self.sender.follow_roster(now, config, random);
+        self.receiver.follow_roster(config);
+    }
+
     /// A datagram has come from the peer.
     pub(crate) fn on_heard(&mut self, now: Timestamp, sign: Sign) {
         if self.presence.on_heard(now, sign, &mut self.cx.events) {

@@ -74,6 +74,16 @@ impl Context {
         (self.video_rtcp, self.audio_rtcp) = (terms.video_rtcp, terms.audio_rtcp);
     }
 
+    /// Takes the features and header extensions of a later offer. Returns whether the features differ.
+    pub(crate) fn follow_features(&mut self, config: &Config) -> bool {
+        (self.agreement, self.twcc_id) = (config.agreement, config.video.transport_cc_id);
+        self.mid = Negotiated::of(config).mid;
+        self.set_packet_limit(self.packet_limit);
+        self.peer
+            .take_if(|_| !config.features.has(Feature::Announce));
+        std::mem::replace(&mut self.features, config.features) != config.features
+    }
+
     pub(crate) fn rtcp_budget(&self, media: MediaKind) -> RtcpBudget {
         match media {
             MediaKind::Audio => self.audio_rtcp,

@@ -1,6 +1,6 @@
 //! What the app has set and what was negotiated, and what the two together allow.
 
-use crate::config::{Config, Direction, Negotiated, RateLimits};
+use crate::config::{Config, Direction, Inclusion, Negotiated, RateLimits};
 use crate::event::MediaKind;
 
 /// Neither side overwrites the other: a repeated offer lifts no mute, and an unmute no hold.
@@ -33,8 +33,15 @@ impl Settings {
                 audio: agreed.audio.union(start.audio),
                 ..start
             },
-            video: set_by_app(start.video, agreed.video),
-            audio: set_by_app(start.audio, agreed.audio),
+            // A stream that the call lacks is not muted: it flows once a later offer adds it.
+            video: match config.video.inclusion {
+                Inclusion::Included => set_by_app(start.video, agreed.video),
+                Inclusion::LeftOut => Direction::SendRecv,
+            },
+            audio: match config.audio {
+                Some(_) => set_by_app(start.audio, agreed.audio),
+                None => Direction::SendRecv,
+            },
             limits: Some(start.limits)
                 .filter(|limits| config.negotiated.is_none_or(|it| it.limits != *limits)),
         }

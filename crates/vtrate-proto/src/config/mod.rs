@@ -148,6 +148,9 @@ impl Config {
         if !(TimeDelta::ZERO..=millis(40)).contains(&self.batch_window) {
             return Err(ConfigError::BatchWindow(self.batch_window));
         }
+        if self.video.inclusion == Inclusion::LeftOut && self.audio.is_none() {
+            return Err(ConfigError::NoStreams);
+        }
         self.video.check()?;
         self.audio.as_ref().map_or(Ok(()), AudioConfig::check)
     }

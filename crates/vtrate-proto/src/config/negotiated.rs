@@ -4,7 +4,7 @@ use std::num::NonZeroU32;
 
 use vtrate_units::{Bitrate, FrameRate};
 
-use super::{Config, Direction, EcnMode, MidExtension, RateLimits, RtcpBudget, Sources};
+use super::{Config, Direction, EcnMode, Inclusion, MidExtension, RateLimits, RtcpBudget, Sources};
 
 /// What an offer and its answer allow. The app's own settings, such as a mute, are kept apart from
 /// this, and the call uses what both allow.
@@ -37,7 +37,7 @@ pub struct Negotiated {
     pub max_packet_rate: Option<NonZeroU32>,
     /// The names that the peer was given for this end's streams. They count when a call starts.
     pub sources: Option<Sources>,
-    /// How packets name their section, if they must. It counts when a call starts.
+    /// How packets name their section, if they must.
     pub mid: Option<MidExtension>,
 }
 
@@ -61,7 +61,10 @@ impl Negotiated {
         let recorded = config.negotiated;
         let peer_max_rate = recorded.and_then(|terms| terms.peer_max_rate);
         Self {
-            video: config.video.direction,
+            video: match config.video.inclusion {
+                Inclusion::Included => config.video.direction,
+                Inclusion::LeftOut => Direction::Inactive,
+            },
             audio: (config.audio.as_ref()).map_or(Direction::Inactive, |audio| audio.direction),
             limits: config.limits,
             peer_max_rate: peer_max_rate.map(|rate| rate.max(config.limits.max())),

@@ -1,5 +1,7 @@
 //! One end of a call.
 
+mod renegotiate;
+
 use std::collections::VecDeque;
 
 use bytes::Bytes;
@@ -33,6 +35,8 @@ pub struct Endpoint {
     reporter: Reporter,
     dispatcher: Dispatcher,
     settings: Settings,
+    /// For the streams that later offers add.
+    random: fastrand::Rng,
     /// Once the call has ended: the goodbyes that have yet to leave.
     farewell: Option<VecDeque<Transmit>>,
 }
@@ -46,7 +50,8 @@ impl Endpoint {
         let cname = Negotiated::of(&config).sources.map(|named| named.cname);
         let mut random = fastrand::Rng::with_seed(seed);
         let clock = NtpClock::new(NtpTime::from_unix(config.wall_clock));
-        let call = Call::new(now, &config, clock, &mut random);
+        let mut call = Call::new(now, &config, clock, &mut random);
+        call.follow_roster(now, &config, &mut random);
         Ok(Self {
             now,
             arrived: [now; 2],
@@ -54,6 +59,7 @@ impl Endpoint {
             call,
             dispatcher: Dispatcher::default(),
             settings: Settings::new(&config),
+            random: fastrand::Rng::with_seed(!seed),
             farewell: None,
         })
     }
@@ -96,7 +102,8 @@ impl Endpoint {
         let Call {
             sender, format, cx, ..
         } = &mut self.call;
-        let video = sender.video.as_mut().ok_or(SendError::NoVideo)?;
+        let video = sender.video.as_mut().or(sender.parked.video.as_deref_mut());
+        let video = video.ok_or(SendError::NoVideo)?;
         video.send(now, frame, &mut **format, &sender.transport, cx)
     }
 
@@ -108,7 +115,9 @@ impl Endpoint {
         captured: Timestamp,
     ) -> Result<RtpTime, SendError> {
         let now = self.running(now).ok_or(SendError::Closed)?;
-        let audio = self.call.sender.audio.as_mut().ok_or(SendError::NoAudio)?;
+        let sender = &mut self.call.sender;
+        let audio = sender.audio.as_mut().or(sender.parked.audio.as_deref_mut());
+        let audio = audio.ok_or(SendError::NoAudio)?;
         audio.send(now, data, captured, &self.call.cx)
     }
 
@@ -170,10 +179,10 @@ impl Endpoint {
 
     /// Changes the rates that this end asks for.
     pub fn set_receive_limits(&mut self, now: Timestamp, limits: RateLimits) {
-        if let Some(now) = self.running(now)
-            && let Some(video) = &mut self.call.receiver.video
-        {
-            video.set_limits(now, limits, &self.call.receiver.feedback, &self.call.cx);
+        let (now, receiver) = (self.running(now), &mut self.call.receiver);
+        let video = (receiver.video.as_mut()).or(receiver.parked.video.as_deref_mut());
+        if let Some((now, video)) = now.zip(video) {
+            video.set_limits(now, limits, &receiver.feedback, &self.call.cx);
         }
     }
 
@@ -186,27 +195,6 @@ impl Endpoint {
             self.settings.set_direction(media, direction);
             self.apply_direction(now, media);
         }
-    }
-
-    /// Follows a later offer and its answer. What the app has set stays in force beside it.
-    pub fn set_negotiated(&mut self, now: Timestamp, negotiated: Negotiated) {
-        let Some(now) = self.running(now) else {
-            return;
-        };
-        let limits = self.settings.limits();
-        let before = std::mem::replace(&mut self.settings.negotiated, negotiated);
-        self.call.cx.follow(&negotiated);
-        self.call.sender.follow(now, &negotiated);
-        self.reporter.follow_budgets(now, &self.call);
-        // A phone may send nothing at all while it holds.
-        if (before.video, before.audio) != (negotiated.video, negotiated.audio) {
-            self.call.try_again(now);
-        }
-        if self.settings.limits() != limits {
-            self.apply_limits(now);
-        }
-        self.apply_direction(now, MediaKind::Video);
-        self.apply_direction(now, MediaKind::Audio);
     }
 
     fn apply_direction(&mut self, now: Timestamp, media: MediaKind) {

@@ -143,8 +143,8 @@ impl Feedback {
         self.log.forget(SeqSpace::Stream(ssrc));
     }
 
-    /// For a peer that has restarted.
-    pub(super) fn forget_twcc(&mut self) {
+    /// For a peer that has restarted, or has agreed on other features.
+    pub(crate) fn forget_twcc(&mut self) {
         self.log.forget(SeqSpace::Transport);
         self.format = None;
     }

@@ -9,6 +9,7 @@ mod feedback;
 mod packet;
 mod playout;
 mod probation;
+mod roster;
 mod source;
 mod video;
 
@@ -37,6 +38,7 @@ pub(crate) struct Receiver {
     pub(crate) feedback: Feedback,
     pub(crate) video: Option<VideoReceiver>,
     pub(crate) audio: Option<AudioReceiver>,
+    pub(crate) parked: roster::Parked,
     video_probation: Probation,
     audio_probation: Probation,
     pub(crate) diagnosis: Diagnosis,
@@ -54,6 +56,7 @@ impl Receiver {
             feedback: Feedback::new(clock),
             video: Some(VideoReceiver::new(own, config)),
             audio: (config.audio.as_ref()).map(|audio| AudioReceiver::new(audio, playout)),
+            parked: roster::Parked::default(),
             video_probation: Probation::default(),
             audio_probation: Probation::default(),
             diagnosis: Diagnosis::new(now),
@@ -286,14 +289,12 @@ impl Receiver {
 
     pub(crate) fn stats(&self, now: Timestamp, cx: &Context) -> ReceivedStats {
         let (frames, expectation) = self.picture(cx);
-        let video = self
-            .video
-            .as_ref()
-            .map(VideoReceiver::stats)
-            .unwrap_or_default();
+        let video = self.video.as_ref().or(self.parked.video.as_deref());
+        let video = video.map(VideoReceiver::stats).unwrap_or_default();
+        let audio = self.audio.as_ref().or(self.parked.audio.as_deref());
         ReceivedStats {
             frames_dropped: video.frames_dropped + cx.events.discarded,
-            audio: self.audio.as_ref().map(|it| it.traffic).unwrap_or_default(),
+            audio: audio.map(|it| it.traffic).unwrap_or_default(),
             malformed: self.malformed,
             stray: self.stray,
             no_picture: self.diagnosis.cause(now, frames, expectation),

@@ -2,7 +2,7 @@
 
 use vtrate_control::{MediaKind, Observation, ReceiverReport};
 use vtrate_rtcp::{Ccfb, Echo, Packet, ReportBlock, TransportCc, WithEcn};
-use vtrate_units::{ClockRate, SeqNo, Ssrc, TimeDelta, Timestamp};
+use vtrate_units::{ClockRate, SeqNo, Ssrc, TimeDelta, Timestamp, secs};
 
 use super::outgoing::Reporter;
 use crate::announce::Message;
@@ -14,6 +14,8 @@ use crate::silence::Sign;
 
 /// A player may send one or two only to open a NAT.
 const REGULAR_REPORTS: u8 = 3;
+/// For how long the peer may still go by the old terms, while the answer is on its way.
+const ANSWER_DELAY: TimeDelta = secs(2);
 
 /// The SSRC whose feedback and announcements count.
 #[derive(Clone, Copy, Debug)]
@@ -41,9 +43,16 @@ pub(crate) struct Dispatcher {
     listener: Option<Ssrc>,
     /// Datagrams with nothing but an empty RR and its CNAME.
     bare_reports: u8,
+    /// When the call last gained or lost its video.
+    main_stream_changed: Option<Timestamp>,
 }
 
 impl Dispatcher {
+    /// The peer's feedback is about to come from another of its streams, which is no restart.
+    pub(crate) fn expect_other_ssrc(&mut self, now: Timestamp) {
+        (self.peer, self.main_stream_changed) = (None, Some(now));
+    }
+
     pub(crate) fn on_datagram(
         &mut self,
         envelope: Envelope,
@@ -164,7 +173,8 @@ impl Dispatcher {
 
     /// Whether `ssrc` is the peer. Another takes its place only once it has left or fallen silent.
     fn is_peer(&mut self, now: Timestamp, ssrc: Ssrc, call: &mut Call) -> bool {
-        if let Some(known) = self.peer.filter(|known| known.ssrc != ssrc) {
+        let is_settled = (self.main_stream_changed).is_none_or(|at| now - at >= ANSWER_DELAY);
+        if let Some(known) = self.peer.filter(|known| known.ssrc != ssrc && is_settled) {
             if known
                 .heard
                 .is_some_and(|heard| now - heard < TAKEOVER_SILENCE)

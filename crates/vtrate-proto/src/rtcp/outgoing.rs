@@ -16,7 +16,7 @@ use crate::config::{Feature, Label};
 use crate::event::Transmit;
 
 /// A sender that is asked for a lower rate dates the drop by its last report, so they are frequent.
-const MAIN_REPORTS: TimeDelta = millis(250);
+const VIDEO_REPORTS: TimeDelta = millis(250);
 /// Often enough to bring audio and video in step within the first second.
 const AUDIO_REPORTS: TimeDelta = millis(500);
 /// The session bandwidth that audio's reports are spaced by.
@@ -52,7 +52,7 @@ impl Reporter {
         // RFC 7022: random, so that it says nothing about the user.
         let drawn = String::from_iter(std::iter::repeat_with(|| random.alphanumeric()).take(16));
         let mut reporter = Self {
-            main: Timing::new(now, session_bandwidth(Bitrate::ZERO, call), MAIN_REPORTS),
+            main: Timing::new(now, session_bandwidth(Bitrate::ZERO, call), VIDEO_REPORTS),
             audio: Timing::new(now, AUDIO_BANDWIDTH, AUDIO_REPORTS),
             round_trip: RoundTrip::new(clock),
             cname: cname.map_or(drawn, |named| named.as_str().into()),
@@ -77,7 +77,11 @@ impl Reporter {
                 Some(stream) if stream.is_sending(now) => Standing::Sender,
                 _ => Standing::Receiver,
             };
-            timing.follow(call.cx.rtcp_budget(media), standing);
+            let usual = match media {
+                MediaKind::Audio => AUDIO_REPORTS,
+                _ => VIDEO_REPORTS,
+            };
+            timing.follow(call.cx.rtcp_budget(media), standing, usual);
         }
     }
 
@@ -346,7 +350,10 @@ impl Reporter {
 /// The bandwidth that the main stream's RTCP gets its share of. It does not follow the rate all the
 /// way down: requests matter most on a slow link, and regular reports stay as rare as before.
 fn session_bandwidth(rate: Bitrate, call: &Call) -> Bitrate {
-    rate.max(call.sender.transport.rate.limits().max().min(kbps(600.0)))
+    match call.sender.main_media() {
+        MediaKind::Audio => AUDIO_BANDWIDTH,
+        _ => rate.max(call.sender.transport.rate.limits().max().min(kbps(600.0))),
+    }
 }
 
 fn announcement(call: &Call) -> Announcement {

@@ -19,8 +19,6 @@ pub(super) enum Standing {
 #[derive(Debug)]
 pub(super) struct Timing {
     schedule: Schedule,
-    /// The time between reports, unless the budget asks for more.
-    usual_interval: TimeDelta,
     session: Bitrate,
     /// What this end may use, if the budget says.
     allowance: Option<Bitrate>,
@@ -32,7 +30,6 @@ impl Timing {
     pub(super) fn new(now: Timestamp, session: Bitrate, usual_interval: TimeDelta) -> Self {
         Self {
             schedule: Schedule::new(now, session, usual_interval),
-            usual_interval,
             session,
             allowance: None,
             paid_at: now,
@@ -44,9 +41,10 @@ impl Timing {
         self.apply();
     }
 
-    pub(super) fn follow(&mut self, budget: RtcpBudget, standing: Standing) {
+    /// `usual` is the time between reports, unless the budget asks for more.
+    pub(super) fn follow(&mut self, budget: RtcpBudget, standing: Standing, usual: TimeDelta) {
         let agreed = budget.report_interval.unwrap_or_default();
-        (self.schedule).set_report_interval(agreed.max(self.usual_interval));
+        (self.schedule).set_report_interval(agreed.max(usual));
         let before = self.allowance;
         self.allowance =
             (budget.allowances(self.session)).map(|[sender, receiver]| match standing {

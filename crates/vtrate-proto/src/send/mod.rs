@@ -5,6 +5,7 @@
 
 mod audio;
 mod breaker;
+mod roster;
 mod stream;
 mod talkspurts;
 mod transport;
@@ -32,6 +33,7 @@ pub(crate) struct Sender {
     pub(crate) transport: Transport,
     pub(crate) video: Option<VideoSender>,
     pub(crate) audio: Option<AudioSender>,
+    pub(crate) parked: roster::Parked,
     pub(crate) keep_alive: KeepAlive,
 }
 
@@ -46,6 +48,7 @@ impl Sender {
             transport: Transport::new(now, config),
             video: Some(video),
             audio: (config.audio.as_ref()).map(|config| AudioSender::new(stream, breaker, config)),
+            parked: roster::Parked::default(),
             keep_alive: config.keep_alive,
         };
         sender.follow(now, &Negotiated::of(config));
@@ -309,7 +312,8 @@ impl Sender {
             queue_delay: video.map_or(TimeDelta::ZERO, |video| video.queue_delay(now)),
         };
         let (mut sent, mut repair) = transport.stats();
-        video.inspect(|video| video.add_stats(&mut sent, &mut repair));
+        (video.or(self.parked.video.as_deref()))
+            .inspect(|video| video.add_stats(&mut sent, &mut repair));
         sent.audio_stopped = self.audio.as_ref().and_then(|it| it.breaker.tripped());
         sent.max_packet = cx.packet_limit().get();
         (rate, sent, repair)
