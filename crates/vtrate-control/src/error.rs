@@ -34,4 +34,10 @@ pub enum ConfigError {
     KeyframeInterval(TimeDelta),
     #[error("the call has neither video nor audio")]
     NoStreams,
+    #[error("payload type {0} is given to two audio formats, or to one and DTMF")]
+    SharedAudioPayloadType(PayloadType),
+    #[error("{0} further audio formats are over the limit of 16")]
+    AudioFormats(usize),
+    #[error("the DTMF clock rate of {0} Hz is outside 1 to 384 kHz")]
+    DtmfClockRate(u32),
 }

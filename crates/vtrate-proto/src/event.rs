@@ -3,8 +3,9 @@
 use bytes::Bytes;
 use vtrate_control::Reason;
 pub use vtrate_control::{MediaKind, PacketKind};
-use vtrate_units::{Bitrate, DataSize, Ecn, PayloadType, RtpTime, Ssrc, Timestamp};
+use vtrate_units::{Bitrate, DataSize, Ecn, PayloadType, RtpTime, Ssrc, TimeDelta, Timestamp};
 
+use crate::dtmf::DtmfDigit;
 use crate::frame::{AudioFrame, VideoFrame};
 use crate::hint::FormatHint;
 use crate::payload::PayloadError;
@@ -17,6 +18,15 @@ pub enum Event {
     Video(VideoFrame),
     /// An audio frame is due: play it now.
     Audio(AudioFrame),
+    /// The peer has pressed a key and let it go. Each press gives one event.
+    #[non_exhaustive]
+    #[doc(alias = "telephone-event")]
+    Dtmf {
+        /// The key.
+        digit: DtmfDigit,
+        /// How long it was down. If its last packets were lost, how long it is known to have been.
+        duration: TimeDelta,
+    },
     /// The last packet of a video frame has arrived. It plays later, if it can be decoded.
     #[non_exhaustive]
     FrameArrived {

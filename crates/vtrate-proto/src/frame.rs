@@ -1,9 +1,10 @@
 //! What passes between an endpoint and the app's codecs.
 
 use bytes::Bytes;
-use vtrate_units::{Bitrate, DataSize, FrameRate, RtpTime, Timestamp};
+use vtrate_units::{Bitrate, DataSize, FrameRate, PayloadType, RtpTime, Timestamp};
 
 use crate::hint::FormatHint;
+use crate::wall_time::WallTime;
 
 /// Whether a frame depends on earlier ones.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -203,6 +204,11 @@ pub struct AudioFrame {
     pub data: Bytes,
     /// Its RTP timestamp. The low 32 bits are the sender's.
     pub rtp_time: RtpTime,
+    /// Its format: that of [`AudioConfig::payload_type`](crate::AudioConfig::payload_type), or one of
+    /// [`also_receives`](crate::AudioConfig::also_receives). The peer may switch at any frame.
+    pub payload_type: PayloadType,
+    /// When its first sample was taken. `None` until the stream's first sender report.
+    pub captured: Option<WallTime>,
     /// How many frames just before it were lost or came too late.
     pub lost_before: u64,
     /// When it left the jitter buffer.

@@ -7,6 +7,7 @@ mod call;
 mod config;
 mod context;
 pub mod control;
+mod dtmf;
 mod endpoint;
 mod event;
 mod frame;
@@ -28,6 +29,7 @@ mod settings;
 mod silence;
 mod stats;
 mod timers;
+mod wall_time;
 
 pub use config::{
     Agreement, AudioConfig, Budgets, CircuitBreakers, Config, ConfigError, Direction, EcnMode,
@@ -37,6 +39,7 @@ pub use config::{
 };
 pub use config::{AudioFormat, DtmfConfig};
 pub use config::{DecoderLimits, Inclusion, KeyframeFallback, VideoFormat};
+pub use dtmf::{DtmfDigit, DtmfError};
 pub use endpoint::Endpoint;
 pub use event::{
     CircuitBreaker, Discard, DropCause, Event, MediaKind, NoPicture, PacketKind, SendError,
@@ -53,3 +56,4 @@ pub use stats::{
 };
 pub use vtrate_monitor::Summary as StreamQuality;
 pub use vtrate_retransmit::{Scheme, ThresholdError, Thresholds, Timing as RepairTiming};
+pub use wall_time::WallTime;

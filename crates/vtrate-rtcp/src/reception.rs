@@ -62,6 +62,12 @@ impl Reception {
         self.received += 1;
     }
 
+    /// Follows a source that has switched to a format with another clock (RFC 7160). The jitter so far
+    /// is kept, and reported in ticks of the new one.
+    pub fn set_clock(&mut self, clock: ClockRate) {
+        (self.clock, self.previous) = (clock, None);
+    }
+
     /// Notes the source's SR, for the next blocks to echo.
     pub fn on_sender_report(&mut self, now: Timestamp, time: NtpTime) {
         self.last_report = Some((time, now));

@@ -1,8 +1,15 @@
 //! The settings of the audio stream.
 
+use std::ops::RangeInclusive;
+
 use vtrate_units::{ClockRate, PayloadType, Ssrc};
 
 use super::{ConfigError, Direction, PayloadTypes};
+
+const MAX_FORMATS: usize = 16;
+/// In hertz. A slower clock cannot tell a digit's duration, and a faster one fills its 16 bits within
+/// a few packets.
+const DTMF_CLOCK_RATES: RangeInclusive<u32> = 1000..=384_000;
 
 /// The settings of the audio stream. The app encodes; each frame travels in one packet.
 #[derive(Clone, Debug, PartialEq)]
@@ -40,7 +47,36 @@ impl Default for AudioConfig {
 
 impl AudioConfig {
     pub(super) fn check(&self) -> Result<(), ConfigError> {
-        self.payload_type.check()
+        self.payload_type.check()?;
+        if self.also_receives.len() > MAX_FORMATS {
+            return Err(ConfigError::AudioFormats(self.also_receives.len()));
+        }
+        for format in self.received_formats() {
+            let number = format.payload_type;
+            PayloadTypes::from(number).check()?;
+            let clashes = |other: AudioFormat| other.payload_type == number && other != format;
+            if self.received_formats().any(clashes)
+                || (self.dtmf).is_some_and(|dtmf| dtmf.payload_type.receive == number)
+            {
+                return Err(ConfigError::SharedAudioPayloadType(number));
+            }
+        }
+        let Some(dtmf) = self.dtmf else {
+            return Ok(());
+        };
+        if dtmf.payload_type.send == self.payload_type.send {
+            return Err(ConfigError::SharedAudioPayloadType(dtmf.payload_type.send));
+        }
+        if !DTMF_CLOCK_RATES.contains(&dtmf.clock_rate.hertz()) {
+            return Err(ConfigError::DtmfClockRate(dtmf.clock_rate.hertz()));
+        }
+        dtmf.payload_type.check()
+    }
+
+    /// The main format as it arrives, and then the others.
+    pub(crate) fn received_formats(&self) -> impl Iterator<Item = AudioFormat> {
+        let main = AudioFormat::new(self.payload_type.receive, self.clock_rate);
+        std::iter::once(main).chain(self.also_receives.iter().copied())
     }
 }
 

@@ -1,5 +1,6 @@
 //! One end of a call.
 
+mod audio;
 mod renegotiate;
 
 use std::collections::VecDeque;
@@ -206,7 +207,7 @@ impl Endpoint {
             ..
         } = &mut self.call;
         if media == MediaKind::Audio {
-            (sender.audio.iter_mut()).for_each(|audio| audio.direction = direction);
+            (sender.audio.iter_mut()).for_each(|audio| audio.set_direction(direction));
             (receiver.audio.iter_mut()).for_each(|audio| audio.direction = direction);
             return;
         }

@@ -202,11 +202,17 @@ impl Receiver {
             (_, Some(audio)) if may_be(MediaKind::Audio) && audio.takes(number) => {
                 audio.on_packet(packet, &mut self.feedback, cx)
             }
-            (Some(video), _) if may_be(MediaKind::Video) => {
-                video.skip(packet, &mut self.feedback, cx);
+            (video, audio) => {
+                if let Some(audio) = audio.as_mut().filter(|it| it.direction.receives())
+                    && may_be(MediaKind::Audio)
+                {
+                    audio.skip(&packet);
+                }
+                if let Some(video) = video.as_mut().filter(|_| may_be(MediaKind::Video)) {
+                    video.skip(packet, &mut self.feedback, cx);
+                }
                 Err(Refusal::Stray)
             }
-            _ => Err(Refusal::Stray),
         }
     }
 
@@ -241,7 +247,7 @@ impl Receiver {
         }
         self.keep_in_step(now);
         if let Some(audio) = &mut self.audio {
-            audio.buffer.play_out(now, &mut cx.events);
+            audio.play_out(now, &mut cx.events);
             // A frame that came late has moved the sound.
             self.keep_in_step(now);
         }

@@ -1,10 +1,11 @@
 //! Which SSRC is the peer's stream, and where a packet stands in it.
 
 use vtrate_rtcp::{NtpTime, Reception, ReportBlock};
-use vtrate_units::{ClockRate, RtpTime, SeqNo, Ssrc, TimeDelta, Timestamp, secs};
+use vtrate_units::{ClockRate, RtpTime, SeqNo, Ssrc, TimeDelta, Timestamp, millis, secs};
 
 use crate::bounds::TAKEOVER_SILENCE;
 use crate::rtp::Header;
+use crate::wall_time::WallTime;
 
 /// How far back packets are told from duplicates.
 const MEMORY: i64 = 4096;
@@ -15,12 +16,29 @@ const LEAST_JUMP: f64 = 128.0;
 const REPORTED_SILENCE: TimeDelta = secs(1);
 /// With each packet, the longest gap so far counts this much less.
 const GAP_MEMORY: f64 = 0.98;
+/// Across a change of clock, timestamps that stray further than this from the arrivals have jumped.
+const SEAMLESS: TimeDelta = millis(200);
+
+/// How the timestamps of one clock map to media time.
+#[derive(Clone, Copy, Debug)]
+struct Scale {
+    clock: ClockRate,
+    anchor: (RtpTime, Timestamp),
+}
+
+impl Scale {
+    fn media_time(self, time: RtpTime) -> Timestamp {
+        self.anchor.1 + self.clock.span(time - self.anchor.0)
+    }
+}
 
 /// One run of a stream, from its first packet to a restart.
 #[derive(Debug)]
 pub(crate) struct Source {
     pub(crate) ssrc: Ssrc,
-    clock: ClockRate,
+    scale: Scale,
+    /// That before the latest change of clock, for packets that were overtaken.
+    earlier_scale: Option<Scale>,
     highest: SeqNo,
     /// The timestamp of the highest packet, and when it came.
     rtp_time: RtpTime,
@@ -46,7 +64,11 @@ impl Source {
         let highest = SeqNo::from(header.seq) - 1;
         Self {
             ssrc: header.ssrc,
-            clock,
+            scale: Scale {
+                clock,
+                anchor: (RtpTime(0), Timestamp::ZERO),
+            },
+            earlier_scale: None,
             highest,
             rtp_time: header.timestamp.into(),
             advanced: now,
@@ -82,15 +104,60 @@ impl Source {
     pub(super) fn time(&self, now: Timestamp, wire: u32) -> RtpTime {
         // Packets that were held up for hours still belong to the frames from before.
         let near = self.rtp_time.nearest(wire);
-        if self.clock.span(near - self.rtp_time).abs() < secs(5) {
+        if self.scale.clock.span(near - self.rtp_time).abs() < secs(5) {
             return near;
         }
-        (self.rtp_time + self.clock.ticks(now - self.advanced)).nearest(wire)
+        self.expected_time(now).nearest(wire)
+    }
+
+    /// The timestamp of a frame that would arrive now.
+    pub(super) fn expected_time(&self, now: Timestamp) -> RtpTime {
+        self.rtp_time + self.scale.clock.ticks(now - self.advanced)
+    }
+
+    pub(super) fn clock(&self) -> ClockRate {
+        self.scale.clock
+    }
+
+    /// Goes on with another clock from the packet that has the timestamp `wire`, with no jump in
+    /// media time. RFC 7160 counts the step to that packet in the old clock; older senders count it
+    /// in the new one, or jump (section 3.2).
+    pub(super) fn switch_clock(&mut self, now: Timestamp, wire: u32, clock: ClockRate) {
+        let (time, elapsed) = (self.time(now, wire), now - self.advanced);
+        let steps = [self.scale.clock, clock].map(|clock| clock.span(time - self.rtp_time));
+        let step = (steps.into_iter())
+            .min_by_key(|step| (*step - elapsed).abs())
+            .filter(|step| (*step - elapsed).abs() <= SEAMLESS);
+        self.sync = self.sync.filter(|_| step.is_some());
+        let anchor = (
+            time,
+            self.media_time(self.rtp_time) + step.unwrap_or(elapsed),
+        );
+        self.earlier_scale = Some(std::mem::replace(&mut self.scale, Scale { clock, anchor }));
+        self.reception.set_clock(clock);
+    }
+
+    /// The media time of an overtaken packet whose clock is no longer the stream's.
+    pub(super) fn earlier_media_time(&self, wire: u32, clock: ClockRate) -> Timestamp {
+        let latest = self.media_time(self.rtp_time);
+        match self.earlier_scale.filter(|scale| scale.clock == clock) {
+            Some(scale) => {
+                let switched = scale.anchor.0 + clock.ticks(self.scale.anchor.1 - scale.anchor.1);
+                scale.media_time(switched.nearest(wire)).min(latest)
+            }
+            None => latest,
+        }
     }
 
     /// A timestamp as a time on the sender's clock.
     pub(super) fn media_time(&self, time: RtpTime) -> Timestamp {
-        Timestamp::at(self.clock.span(time.0))
+        self.scale.media_time(time)
+    }
+
+    /// When the sender captured what has this [media time](Self::media_time), by its latest report.
+    pub(super) fn capture_time(&self, media: Timestamp) -> Option<WallTime> {
+        let (wall, reported) = self.sync?;
+        Some(WallTime::from_ntp(wall)? + (media - reported))
     }
 
     /// Notes a packet that [`Self::place`] accepted. Returns whether it is new.

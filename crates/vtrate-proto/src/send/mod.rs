@@ -7,7 +7,6 @@ mod audio;
 mod breaker;
 mod roster;
 mod stream;
-mod talkspurts;
 mod transport;
 mod video;
 
@@ -47,7 +46,8 @@ impl Sender {
         let mut sender = Self {
             transport: Transport::new(now, config),
             video: Some(video),
-            audio: (config.audio.as_ref()).map(|config| AudioSender::new(stream, breaker, config)),
+            audio: (config.audio.as_ref())
+                .map(|config| AudioSender::new(now, stream, breaker, config)),
             parked: roster::Parked::default(),
             keep_alive: config.keep_alive,
         };
@@ -121,9 +121,14 @@ impl Sender {
 
     /// Audio does not wait for the pacer.
     pub(crate) fn transmit_due(&self, now: Timestamp) -> Option<Timestamp> {
-        match self.audio.as_ref().is_some_and(AudioSender::has_packets) {
-            true => Some(now),
-            false => self.video.as_ref()?.transmit_due(&self.transport),
+        let video = || self.video.as_ref()?.transmit_due(&self.transport);
+        match self
+            .audio
+            .as_ref()
+            .and_then(|audio| audio.transmit_due(now))
+        {
+            Some(audio) => Some(video().map_or(audio, |video| video.min(audio))),
+            None => video(),
         }
     }
 
@@ -211,6 +216,7 @@ impl Sender {
         if let Some(audio) = &mut self.audio {
             let is_active = audio.is_active(now);
             audio.breaker.check(now, situation(is_active), cx);
+            audio.drop_digits_if_stopped();
         }
     }
 

@@ -37,7 +37,7 @@ impl Sender {
                 self.audio = audio.or_else(|| {
                     let stream = RtpStream::new(wanted.ssrc, wanted.clock_rate, random);
                     let breaker = Breaker::new(now, MediaKind::Audio, config.circuit_breakers);
-                    Some(AudioSender::new(stream, breaker, wanted))
+                    Some(AudioSender::new(now, stream, breaker, wanted))
                 });
             }
             None => self.parked.audio = audio.map(Box::new),

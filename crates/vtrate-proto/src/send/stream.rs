@@ -27,6 +27,8 @@ const REFLECTED: (u16, TimeDelta) = (4096, secs(30));
 pub(crate) struct RtpStream {
     pub(crate) ssrc: Ssrc,
     clock: ClockRate,
+    /// The clock of a new format, until its first packet.
+    next_clock: Option<ClockRate>,
     /// The RTP time at the origin of the endpoint's clock.
     origin: RtpTime,
     latest_frame: Option<(Timestamp, RtpTime)>,
@@ -43,6 +45,7 @@ impl RtpStream {
         Self {
             ssrc: ssrc.unwrap_or(Ssrc(random.u32(2..))),
             clock,
+            next_clock: None,
             origin: random.u32(..).into(),
             latest_frame: None,
             // SRTP loses count of wraps if the first one comes before any packet got through.
@@ -61,13 +64,27 @@ impl RtpStream {
     /// The RTP time of a new frame. An app that catches up after a stall may stamp several within
     /// one tick of the RTP clock; each then gets the next tick.
     pub(super) fn stamp(&mut self, captured: Timestamp) -> Result<RtpTime, SendError> {
-        let time = match self.latest_frame {
-            Some((before, _)) if captured < before => return Err(SendError::OutOfOrder(captured)),
-            Some((_, latest)) => self.time_of(captured).max(latest + 1),
-            None => self.time_of(captured),
-        };
+        if (self.latest_frame).is_some_and(|(before, _)| captured < before) {
+            return Err(SendError::OutOfOrder(captured));
+        }
+        let time = self.stamp_event(captured);
         self.latest_frame = Some((captured, time));
         Ok(time)
+    }
+
+    /// The RTP time of something that begins `at` and is no frame. Frames may still be captured earlier.
+    pub(super) fn stamp_event(&mut self, at: Timestamp) -> RtpTime {
+        let time = self.time_of(at);
+        // RFC 7160 section 4.2: the old clock counts up to the first packet of the new.
+        if let Some(clock) = self.next_clock.take() {
+            (self.clock, self.origin) = (clock, time - clock.ticks(at.since_origin()));
+        }
+        (self.latest_frame).map_or(time, |(_, latest)| time.max(latest + 1))
+    }
+
+    /// Timestamps go on from where they are, at another rate.
+    pub(super) fn set_clock(&mut self, clock: ClockRate) {
+        self.next_clock = Some(clock).filter(|clock| *clock != self.clock);
     }
 
     pub(super) fn next_seq(&self) -> SeqNo {

@@ -20,3 +20,4 @@ mod rtcp;
 mod signalled;
 mod sources;
 mod streams;
+mod voice;

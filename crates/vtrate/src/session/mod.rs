@@ -1,5 +1,6 @@
 //! One end of a call, on tokio.
 
+mod audio;
 mod builder;
 mod driver;
 mod latch;
