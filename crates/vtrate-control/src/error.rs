@@ -30,6 +30,14 @@ pub enum ConfigError {
     ReservedPayloadType(PayloadType),
     #[error("payload type {0} is given to both video and its retransmissions")]
     SharedPayloadType(PayloadType),
+    #[error("payload type {0} is given to two video formats or their retransmissions")]
+    AmbiguousPayloadType(PayloadType),
+    #[error("{0} further video formats are over the limit of 16")]
+    VideoFormats(usize),
+    #[error("header extension {0} is given to both the orientation and another extension")]
+    SharedExtensionId(u8),
+    #[error("the video codec is `Custom`, but it was given no payload format")]
+    NoPayloadFormat,
     #[error("the keyframe interval {0} is under 500ms")]
     KeyframeInterval(TimeDelta),
     #[error("the call has neither video nor audio")]

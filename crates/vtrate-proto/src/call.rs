@@ -5,7 +5,7 @@ use vtrate_units::{TimeDelta, Timestamp, millis};
 
 use crate::config::Config;
 use crate::context::Context;
-use crate::payload::{self, PayloadFormat};
+use crate::payload::Formats;
 use crate::receive::Receiver;
 use crate::send::Sender;
 use crate::silence::{Presence, Sign};
@@ -19,8 +19,7 @@ pub(crate) struct Call {
     pub(crate) cx: Context,
     pub(crate) sender: Sender,
     pub(crate) receiver: Receiver,
-    /// The video's payload format. An app hands in one for both directions.
-    pub(crate) format: Box<dyn PayloadFormat>,
+    pub(crate) formats: Formats,
     pub(crate) presence: Presence,
     checked: Timestamp,
 }
@@ -39,7 +38,7 @@ impl Call {
             sender,
             presence: Presence::new(now),
             checked: now,
-            format: payload::built_in(config.video.codec),
+            formats: Formats::new(config.video.codec),
         }
     }
 
@@ -90,6 +89,6 @@ impl Call {
 
     /// Hands out the received frames whose time has come.
     pub(crate) fn play_out(&mut self, now: Timestamp) {
-        (self.receiver).play_out(now, &mut *self.format, &mut self.cx);
+        (self.receiver).play_out(now, &mut self.formats, &mut self.cx);
     }
 }

@@ -39,6 +39,7 @@ pub(crate) struct Context {
     pub(crate) overhead: Overhead,
     pub(crate) feedback_interval: Option<TimeDelta>,
     pub(crate) twcc_id: ExtensionId,
+    pub(crate) orientation_id: Option<ExtensionId>,
     /// What the peer said about itself, if it is vtrate.
     pub(crate) peer: Option<Announcement>,
     pub(crate) rtt: Rtt,
@@ -60,6 +61,7 @@ impl Context {
             overhead: config.overhead,
             feedback_interval: config.feedback_interval,
             twcc_id: config.video.transport_cc_id,
+            orientation_id: config.video.orientation_id,
             peer: None,
             rtt: Rtt::default(),
             events: Outbox::default(),
@@ -88,6 +90,14 @@ impl Context {
         match media {
             MediaKind::Audio => self.audio_rtcp,
             _ => self.video_rtcp,
+        }
+    }
+
+    pub(crate) fn extension_ids(&self) -> rtp::ExtensionIds {
+        rtp::ExtensionIds {
+            twcc: self.twcc_id,
+            orientation: self.orientation_id,
+            mid: self.mid.as_ref().map(|mid| mid.id),
         }
     }
 

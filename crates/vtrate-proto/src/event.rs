@@ -57,8 +57,12 @@ pub enum Event {
     /// This end asked the peer for at most this rate, exactly as the wire carries it.
     #[doc(alias("TMMBR", "REMB"))]
     RateRequested(Bitrate),
-    /// Another picture size or frame rate suits the rate better.
+    /// Another picture size or frame rate suits the rate or the peer's decoder better.
     FormatHint(FormatHint),
+    /// This end needs a keyframe, and has no agreed RTCP to ask with or has asked in vain. Ask by
+    /// other means, such as a SIP INFO (RFC 5168). These come at least a second apart.
+    #[doc(alias("picture_fast_update", "fast update"))]
+    KeyframeNeeded,
     /// The peer's video began, or began again with a new SSRC. A keyframe comes first.
     PeerJoined(Ssrc),
     /// The peer said goodbye.
@@ -179,6 +183,8 @@ pub enum DropCause {
     TooLarge,
     /// Receiving: the app did not collect it in time.
     NotRead,
+    /// Sending: it is of the codec that a later offer has replaced.
+    CodecChanged,
 }
 
 /// A datagram to send to the peer now.

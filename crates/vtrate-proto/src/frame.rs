@@ -3,7 +3,9 @@
 use bytes::Bytes;
 use vtrate_units::{Bitrate, DataSize, FrameRate, PayloadType, RtpTime, Timestamp};
 
+use crate::config::VideoCodec;
 use crate::hint::FormatHint;
+use crate::orientation::Orientation;
 use crate::wall_time::WallTime;
 
 /// Whether a frame depends on earlier ones.
@@ -46,9 +48,11 @@ pub struct FrameBudget {
     pub rate: Bitrate,
     /// The kind of frame to make.
     pub kind: FrameKind,
+    /// The codec to make it with. A later offer may change it, and a keyframe then comes first.
+    pub codec: VideoCodec,
     /// The largest slice that travels in one packet. It shrinks on a link with bit errors.
     pub max_slice: DataSize,
-    /// The picture size and frame rate that suit the call's rate.
+    /// The picture size and frame rate that suit the call's rate and the peer's decoder.
     pub hint: FormatHint,
     /// With mirrored concealment: parts of earlier frames that were lost and will not be resent.
     pub losses: Vec<LostUnit>,
@@ -67,6 +71,7 @@ impl FrameBudget {
             size: rate * frame_rate.interval(),
             rate,
             kind: FrameKind::Delta,
+            codec: VideoCodec::H264,
             max_slice: vtrate_units::bytes(1178),
             hint: FormatHint::UNLIMITED,
             losses: Vec::new(),
@@ -97,7 +102,7 @@ impl LostUnit {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct EncodedFrame {
-    /// The encoder's output: for H.264, one access unit in the form that
+    /// The encoder's output: for H.264 and H.265, one access unit in the form that
     /// [`VideoConfig::nal_framing`](crate::VideoConfig::nal_framing) names, by default Annex B.
     pub data: Bytes,
     /// What it is predicted from.
@@ -106,6 +111,12 @@ pub struct EncodedFrame {
     pub captured: Timestamp,
     /// For how long both codecs keep its picture.
     pub retention: Retention,
+    /// The codec that made it. Once a later offer has changed the call's, frames of another are dropped.
+    /// With `None`, a frame is taken to have the codec of the budget that was given at its capture.
+    pub codec: Option<VideoCodec>,
+    /// Which way up it is. `None` keeps that of the frame before. The peer is told only if
+    /// [`VideoConfig::orientation_id`](crate::VideoConfig::orientation_id) is set.
+    pub orientation: Option<Orientation>,
 }
 
 impl EncodedFrame {
@@ -116,6 +127,8 @@ impl EncodedFrame {
             kind,
             captured,
             retention: Retention::default(),
+            codec: None,
+            orientation: None,
         }
     }
 }
@@ -126,12 +139,20 @@ impl EncodedFrame {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct VideoFrame {
-    /// The decoder's input: for H.264, the whole NAL units that arrived, in Annex B form.
+    /// The decoder's input: for H.264 and H.265, the whole NAL units that arrived, in Annex B form.
     pub data: Bytes,
     /// Whether it is a keyframe.
     pub kind: FrameKind,
+    /// The decoder that it is for. The first frame for another decoder is a keyframe.
+    pub codec: VideoCodec,
+    /// Which way up it is, as the peer last said. `None` if it has never said.
+    pub orientation: Option<Orientation>,
     /// Its RTP timestamp. The low 32 bits are the sender's.
     pub rtp_time: RtpTime,
+    /// When its picture was taken, on the same clock as [`AudioFrame::captured`]. `None` until the
+    /// stream's first sender report.
+    #[doc(alias = "lip sync")]
+    pub captured: Option<WallTime>,
     /// Whether all of it arrived.
     pub integrity: Integrity,
     /// Whether to show its picture.
@@ -143,12 +164,15 @@ pub struct VideoFrame {
 }
 
 impl VideoFrame {
-    /// A whole frame to show, for driving a decoder outside a call.
+    /// A whole frame of H.264 to show, for driving a decoder outside a call.
     pub fn new(data: impl Into<Bytes>, kind: FrameKind, rtp_time: RtpTime) -> Self {
         Self {
             data: data.into(),
             kind,
             rtp_time,
+            codec: VideoCodec::H264,
+            orientation: None,
+            captured: None,
             integrity: Integrity::Whole,
             presentation: Presentation::Show,
             arrived: Timestamp::ZERO,

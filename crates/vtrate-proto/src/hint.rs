@@ -1,12 +1,17 @@
-//! The picture size and frame rate that suit a rate.
+//! The picture size and frame rate that suit a rate, and that the peer's decoder can take.
 
 use vtrate_units::{Bitrate, FrameRate, Resolution, TimeDelta, Timestamp, kbps, secs};
 
-/// The largest picture and highest frame rate that look good at the call's rate.
+use crate::ceiling::Ceiling;
+use crate::config::DecoderLimits;
+
+/// The largest picture and highest frame rate that look good at the call's rate. Together they keep to
+/// the limits of the peer's decoder.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct FormatHint {
     max_pixels: u64,
     max_frames_per_second: Option<u32>,
+    ceiling: Ceiling,
 }
 
 impl FormatHint {
@@ -14,29 +19,43 @@ impl FormatHint {
     pub const UNLIMITED: Self = Self {
         max_pixels: u64::MAX,
         max_frames_per_second: None,
+        ceiling: Ceiling::NONE,
     };
 
-    /// The size to encode a picture of size `source` at: `source` itself, or a simple fraction of
-    /// it with even sides.
+    /// The size to encode a picture of size `source` at: `source` itself, or a smaller one of
+    /// its shape with even sides.
     pub fn resolution(self, source: Resolution) -> Resolution {
         let scaled = |twelfths: u64| {
             let side = |full: u32| ((u64::from(full) * twelfths / 12) as u32 & !1).max(2);
             Resolution::new(side(source.width), side(source.height))
         };
         let mut sizes = [source].into_iter().chain([9, 8, 6, 4, 3, 2].map(scaled));
-        sizes
-            .find(|size| size.pixels() <= self.max_pixels)
-            .unwrap_or(scaled(1))
+        let size = sizes.find(|size| size.pixels() <= self.max_pixels);
+        self.ceiling.shrink(source, size.unwrap_or(scaled(1)))
+    }
+
+    /// The same with no regard to the call's rate: the largest size that the peer can decode at
+    /// [`Self::frame_rate`].
+    pub fn decodable(self, source: Resolution) -> Resolution {
+        self.ceiling.shrink(source, source)
+    }
+
+    /// The limits of the peer's decoder.
+    pub fn peer_decoder(self) -> DecoderLimits {
+        self.ceiling.limits()
     }
 
     /// The frame rate to encode a camera of rate `source` at: `source` divided by a whole number.
     pub fn frame_rate(self, source: FrameRate) -> FrameRate {
-        let Some(max) = self.max_frames_per_second else {
+        let decodable = self.ceiling.frame_rate().map(FrameRate::per_second);
+        let limits = self.max_frames_per_second.map(f64::from).into_iter();
+        let Some(max) = limits.chain(decodable).reduce(f64::min) else {
             return source;
         };
         let (frames, seconds) = source.fraction();
-        let divisor = (source.per_second() / f64::from(max)).ceil() as u32;
-        FrameRate::new(frames, seconds.saturating_mul(divisor)).unwrap_or(source)
+        let divisor = (source.per_second() / max).ceil() as u32;
+        FrameRate::new(frames, seconds.saturating_mul(divisor))
+            .unwrap_or(self.ceiling.frame_rate().unwrap_or(source))
     }
 }
 
@@ -47,6 +66,7 @@ const fn rung(rate: f64, width: u32, height: u32, frames: Option<u32>) -> (Bitra
         FormatHint {
             max_pixels,
             max_frames_per_second: frames,
+            ceiling: Ceiling::NONE,
         },
     )
 }
@@ -75,6 +95,10 @@ pub(crate) struct HintTracker {
     rung: usize,
     /// The rung that the rate points to, and since when it has pointed that way.
     wanted: Option<(usize, Timestamp)>,
+    /// `None` before the first negotiation.
+    ceiling: Option<Ceiling>,
+    /// Whether a later one has changed the hint, and the app has yet to hear of it.
+    is_news: bool,
 }
 
 impl HintTracker {
@@ -82,11 +106,31 @@ impl HintTracker {
         Self {
             rung: rung_of(rate),
             wanted: None,
+            ceiling: None,
+            is_news: false,
         }
     }
 
     pub(crate) fn hint(&self) -> FormatHint {
-        LADDER[self.rung].1
+        FormatHint {
+            ceiling: self.ceiling.unwrap_or(Ceiling::NONE),
+            ..LADDER[self.rung].1
+        }
+    }
+
+    pub(crate) fn set_decoder(&mut self, limits: DecoderLimits) {
+        let ceiling = Ceiling::new(limits);
+        self.is_news |= (self.ceiling.replace(ceiling)).is_some_and(|before| before != ceiling);
+    }
+
+    /// The highest frame rate that the peer can decode.
+    pub(crate) fn most_frames(&self) -> Option<FrameRate> {
+        self.ceiling?.frame_rate()
+    }
+
+    /// Gives, once, the hint that other limits of the decoder have made.
+    pub(crate) fn take_news(&mut self) -> Option<FormatHint> {
+        std::mem::take(&mut self.is_news).then(|| self.hint())
     }
 
     /// The new hint, if it has changed.

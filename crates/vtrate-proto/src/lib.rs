@@ -4,6 +4,7 @@ mod announce;
 mod base_rtt;
 mod bounds;
 mod call;
+mod ceiling;
 mod config;
 mod context;
 pub mod control;
@@ -13,6 +14,7 @@ mod event;
 mod frame;
 mod hint;
 mod least;
+mod orientation;
 mod outbox;
 mod packet_limit;
 mod parity_tag;
@@ -50,6 +52,7 @@ pub use frame::{
     Presentation, Retention, VideoFrame,
 };
 pub use hint::FormatHint;
+pub use orientation::{Camera, Flip, Orientation, Rotation};
 pub use stats::{
     EcnFailure, EcnState, EcnStats, RateStats, ReceivedStats, RepairStats, SentStats, Stats,
     Traffic,

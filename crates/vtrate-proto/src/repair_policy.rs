@@ -12,7 +12,7 @@ const BUDGET_WAIT: TimeDelta = millis(160);
 /// that leaves a quarter of the frozen time, and costs 0.9 dB.
 const HURRIED_WAIT: TimeDelta = millis(130);
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct RepairPolicy {
     pub(crate) repair: Repair,
     parity: Parity,

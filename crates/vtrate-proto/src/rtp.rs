@@ -6,11 +6,10 @@ use rtc_shared::marshal::{Marshal, MarshalSize, Unmarshal};
 use vtrate_units::{PayloadType, Ssrc};
 
 use crate::config::ExtensionId;
+use crate::orientation::Orientation;
 
 /// The fixed header.
 pub(crate) const HEADER: usize = 12;
-/// A header extension with one element: a transport-wide sequence number, or a recovery frame's mark.
-pub(crate) const EXTENSION: usize = 8;
 /// The original sequence number in front of an RFC 4588 payload.
 pub(crate) const RTX_PREFIX: usize = 2;
 /// All that RTP allows in one packet.
@@ -18,11 +17,32 @@ pub(crate) const MAX_PADDING: u8 = u8::MAX;
 const VERSION: u8 = 2;
 
 /// The header extension that marks a recovery frame between vtrate ends. They give packets no other
-/// extension but a MID, since RFC 8888 needs none.
+/// extension but a MID and the orientation, since RFC 8888 needs none.
 const RECOVERY_ID: u8 = 14;
 
 /// A transport-wide sequence number in an extension, with the byte that names it.
 pub(crate) const TWCC_ELEMENT: usize = 3;
+/// The same of an orientation, and of a recovery frame's mark.
+pub(crate) const BYTE_ELEMENT: usize = 2;
+
+/// The numbers of a call's header extensions.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct ExtensionIds {
+    pub(crate) twcc: ExtensionId,
+    pub(crate) orientation: Option<ExtensionId>,
+    pub(crate) mid: Option<ExtensionId>,
+}
+
+impl ExtensionIds {
+    /// The mark makes way for an orientation, which could not be told from it.
+    fn recovery(self) -> u8 {
+        match [self.orientation, self.mid].map(|id| id.map(ExtensionId::get)) {
+            [Some(RECOVERY_ID), mid] if mid == Some(RECOVERY_ID - 1) => RECOVERY_ID - 2,
+            [Some(RECOVERY_ID), _] => RECOVERY_ID - 1,
+            _ => RECOVERY_ID,
+        }
+    }
+}
 
 /// The length of a header extension with `elements` bytes, and a MID if there is one.
 pub(crate) fn extension_length(elements: usize, mid: Option<(ExtensionId, &str)>) -> usize {
@@ -52,11 +72,12 @@ pub(crate) struct Header {
     pub(crate) twcc_seq: Option<u16>,
     /// It is written only where there is no `twcc_seq`.
     pub(crate) reliance: Reliance,
+    pub(crate) orientation: Option<Orientation>,
 }
 
 impl Header {
     /// Splits a datagram into its header and its payload without padding.
-    pub(crate) fn parse(mut data: Bytes, id: ExtensionId) -> Option<(Self, Bytes)> {
+    pub(crate) fn parse(mut data: Bytes, ids: ExtensionIds) -> Option<(Self, Bytes)> {
         let header = rtc_rtp::header::Header::unmarshal(&mut data).ok()?;
         if header.version != VERSION {
             return None;
@@ -65,16 +86,28 @@ impl Header {
             let padding = usize::from(*data.last()?);
             data.truncate(data.remaining().checked_sub(padding)?);
         }
-        let extension = header.extensions.iter().find(|found| found.id == id.get());
-        let number = extension.and_then(|found| found.payload.first_chunk().copied());
+        let element = |id: ExtensionId| {
+            let found = header.extensions.iter().find(|found| found.id == id.get());
+            found.map(|found| &found.payload[..])
+        };
+        let number = element(ids.twcc).and_then(|payload| payload.first_chunk().copied());
+        let orientation = match ids.orientation.and_then(element) {
+            Some(&[byte]) => Some(Orientation::from_wire(byte)),
+            _ => None,
+        };
         let reliance = match &header.extensions[..] {
-            [mark] | [mark, _] if mark.id == RECOVERY_ID && mark.payload[..] == [1] => {
+            [mark, others @ ..]
+                if mark.id == ids.recovery()
+                    && mark.payload[..] == [1]
+                    && others.len() <= 1 + usize::from(orientation.is_some()) =>
+            {
                 Reliance::Confirmed
             }
             _ => Reliance::Any,
         };
         let header = Self {
             reliance,
+            orientation,
             marker: header.marker,
             payload_type: PayloadType::from_wire(header.payload_type),
             seq: header.sequence_number,
@@ -87,25 +120,34 @@ impl Header {
 
     /// The length on the wire, without a MID.
     pub(crate) fn length(&self) -> usize {
-        let extended = self.twcc_seq.is_some() || self.reliance == Reliance::Confirmed;
-        HEADER + usize::from(extended) * EXTENSION
+        let first = match (self.twcc_seq, self.reliance) {
+            (Some(_), _) => TWCC_ELEMENT,
+            (None, Reliance::Confirmed) => BYTE_ELEMENT,
+            (None, Reliance::Any) => 0,
+        };
+        HEADER + extension_length(first + self.orientation.map_or(0, |_| BYTE_ELEMENT), None)
     }
 
     /// The packet whose payload is `parts`, followed by `padding` bytes of padding.
     pub(crate) fn write(
         &self,
-        id: ExtensionId,
+        ids: ExtensionIds,
         mid: Option<(ExtensionId, &str)>,
         parts: &[&[u8]],
         padding: u8,
     ) -> Bytes {
         let extension = match (self.twcc_seq, self.reliance) {
-            (Some(number), _) => Some((id.get(), Bytes::copy_from_slice(&number.to_be_bytes()))),
-            (None, Reliance::Confirmed) => Some((RECOVERY_ID, Bytes::from_static(&[1]))),
+            (Some(number), _) => Some((
+                ids.twcc.get(),
+                Bytes::copy_from_slice(&number.to_be_bytes()),
+            )),
+            (None, Reliance::Confirmed) => Some((ids.recovery(), Bytes::from_static(&[1]))),
             (None, Reliance::Any) => None,
         };
         let mid = mid.map(|(id, mid)| (id.get(), Bytes::copy_from_slice(mid.as_bytes())));
-        let elements = extension.into_iter().chain(mid);
+        let orientation = (ids.orientation.zip(self.orientation))
+            .map(|(id, it)| (id.get(), Bytes::copy_from_slice(&[it.to_wire()])));
+        let elements = extension.into_iter().chain(orientation).chain(mid);
         let extensions = Vec::from_iter(elements.map(|(id, payload)| Extension { id, payload }));
         let header = rtc_rtp::header::Header {
             version: VERSION,
@@ -141,7 +183,15 @@ mod tests {
     fn parse(first: u8, rest: &[u8], id: u8) -> Option<(Header, Bytes)> {
         let fixed = [first, 96, 0, 1, 0, 0, 0, 2, 0, 0, 0, 3];
         let data = [&fixed, rest].concat();
-        Header::parse(data.into(), ExtensionId::new(id).unwrap())
+        Header::parse(data.into(), ids(id))
+    }
+
+    fn ids(twcc: u8) -> ExtensionIds {
+        ExtensionIds {
+            twcc: ExtensionId::new(twcc).unwrap(),
+            orientation: None,
+            mid: None,
+        }
     }
 
     #[test]
@@ -162,7 +212,7 @@ mod tests {
 
     #[test]
     fn a_written_packet_reads_back() {
-        let id = ExtensionId::new(3).unwrap();
+        let id = ids(3);
         let (mut header, _) = parse(0x80, &[], 3).unwrap();
         (header.marker, header.twcc_seq) = (true, Some(513));
         let packet = header.write(id, None, &[&[1], &[2, 3]], 4);

@@ -152,6 +152,8 @@ impl Config {
             return Err(ConfigError::NoStreams);
         }
         self.video.check()?;
+        let mid = self.negotiated.and_then(|terms| terms.mid);
+        self.video.check_orientation_id(self.features, mid)?;
         self.audio.as_ref().map_or(Ok(()), AudioConfig::check)
     }
 
@@ -166,13 +168,26 @@ impl Config {
 
     /// The payload type on which this end takes parity: the highest that no stream of the call has.
     pub(crate) fn parity_payload_type(&self) -> Option<PayloadType> {
-        let audio = self.audio.as_ref().map(|audio| audio.payload_type);
-        let streams = [Some(self.video.payload_type), self.video.rtx, audio];
-        let is_free = |number: &PayloadType| {
-            (streams.iter().flatten()).all(|types| ![types.send, types.receive].contains(number))
-        };
         let mut dynamic = (96..=127).rev().map(PayloadType::from_wire);
-        dynamic.find(is_free).filter(|_| self.parity != Parity::Off)
+        (dynamic.find(|number| !self.uses(*number))).filter(|_| self.parity != Parity::Off)
+    }
+
+    /// The payload types of the formats that this end sends.
+    pub(crate) fn sent_types(&self) -> impl Iterator<Item = PayloadTypes> {
+        let audio = self.audio.as_ref().map(|audio| audio.payload_type);
+        let dtmf = (self.audio.as_ref()).and_then(|audio| Some(audio.dtmf?.payload_type));
+        let streams = [Some(self.video.payload_type), self.video.rtx, audio, dtmf];
+        streams.into_iter().flatten()
+    }
+
+    /// Whether a format of the call has this payload type, in either direction.
+    pub(crate) fn uses(&self, number: PayloadType) -> bool {
+        let video = self.video.received().flat_map(VideoFormat::numbers);
+        let audio = self.audio.iter().flat_map(|audio| &audio.also_receives);
+        (self.sent_types().flat_map(|it| [it.send, it.receive]))
+            .chain(video)
+            .chain(audio.map(|format| format.payload_type))
+            .any(|used| used == number)
     }
 }
 

@@ -53,6 +53,9 @@ pub struct DecoderLimits {
     pub macroblocks_per_second: Option<NonZeroU32>,
     /// The highest frame rate.
     pub frame_rate: Option<FrameRate>,
+    /// For H.264, the `level_idc` that the peer named, such as 12 for level 1.2. An encoder whose
+    /// stream fits that level should write no higher one.
+    pub h264_level: Option<u8>,
 }
 
 impl Negotiated {

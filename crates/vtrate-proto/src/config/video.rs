@@ -2,7 +2,9 @@
 
 use vtrate_units::{DataSize, FrameRate, PayloadType, Ssrc, TimeDelta, bytes, millis, secs};
 
-use super::{ConfigError, Direction, ExtensionId, PayloadTypes};
+use super::{ConfigError, Direction, ExtensionId, Feature, Features, MidExtension, PayloadTypes};
+
+const MAX_FURTHER_FORMATS: usize = 16;
 
 /// The settings of the video stream.
 #[derive(Clone, Debug, PartialEq)]
@@ -38,7 +40,7 @@ pub struct VideoConfig {
     pub keyframe_interval: Option<TimeDelta>,
     /// Whether budgets make up for an encoder that keeps missing them.
     pub budgets: Budgets,
-    /// How the app's H.264 encoder sets its NAL units apart. Received frames are always Annex B.
+    /// How the app's H.264 or H.265 encoder sets its NAL units apart. Received frames are always Annex B.
     pub nal_framing: NalFraming,
     /// Whether the call has video at all.
     pub inclusion: Inclusion,
@@ -88,6 +90,7 @@ impl VideoConfig {
                 }
             }
         }
+        self.check_received()?;
         if let Some(interval) = self.keyframe_interval.filter(|it| *it < millis(500)) {
             return Err(ConfigError::KeyframeInterval(interval));
         }
@@ -95,6 +98,46 @@ impl VideoConfig {
             Some(size) if size < bytes(32) => Err(ConfigError::SliceSize(size)),
             _ => Ok(()),
         }
+    }
+
+    /// A format may be listed twice, but a number must have one meaning.
+    fn check_received(&self) -> Result<(), ConfigError> {
+        if self.also_receives.len() > MAX_FURTHER_FORMATS {
+            return Err(ConfigError::VideoFormats(self.also_receives.len()));
+        }
+        let mut meanings = [None; 128];
+        for format in self.received() {
+            let repeats = format.rtx.map(|rtx| (rtx, Some(format.payload_type)));
+            for (number, of) in [(format.payload_type, None)].into_iter().chain(repeats) {
+                PayloadTypes::from(number).check()?;
+                let meaning = (format.codec, of);
+                if *meanings[usize::from(number.get())].get_or_insert(meaning) != meaning {
+                    return Err(ConfigError::AmbiguousPayloadType(number));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn check_orientation_id(
+        &self,
+        features: Features,
+        mid: Option<MidExtension>,
+    ) -> Result<(), ConfigError> {
+        let twcc = (features.has(Feature::TransportCc)).then_some(self.transport_cc_id);
+        let is_taken = |id: &ExtensionId| [twcc, mid.map(|it| it.id)].contains(&Some(*id));
+        (self.orientation_id.filter(is_taken))
+            .map_or(Ok(()), |id| Err(ConfigError::SharedExtensionId(id.get())))
+    }
+
+    /// Every format that the peer may send, with the call's own first.
+    pub(crate) fn received(&self) -> impl Iterator<Item = VideoFormat> {
+        let own = VideoFormat {
+            codec: self.codec,
+            payload_type: self.payload_type.receive,
+            rtx: self.rtx.map(|types| types.receive),
+        };
+        [own].into_iter().chain(self.also_receives.iter().copied())
     }
 }
 
@@ -130,6 +173,10 @@ impl VideoFormat {
             rtx: None,
         }
     }
+
+    pub(crate) fn numbers(self) -> impl Iterator<Item = PayloadType> {
+        [self.payload_type].into_iter().chain(self.rtx)
+    }
 }
 
 /// How an end asks for a keyframe where neither PLI nor FIR was agreed.
@@ -155,11 +202,20 @@ pub enum VideoCodec {
     /// H.265, RFC 7798.
     #[doc(alias = "HEVC")]
     H265,
-    /// The app's own [`PayloadFormat`](crate::payload::PayloadFormat).
+    /// The app's own [`PayloadFormat`](crate::payload::PayloadFormat), which it gives to
+    /// [`Endpoint::set_payload_format_for`](crate::Endpoint::set_payload_format_for).
     Custom,
 }
 
-/// How the NAL units of an [`EncodedFrame`](crate::EncodedFrame) of H.264 are set apart.
+impl VideoCodec {
+    /// Whether one decoder takes both.
+    pub(crate) fn shares_bitstream_with(self, other: Self) -> bool {
+        let is_h264 = |codec| matches!(codec, Self::H264 | Self::H264SingleNal);
+        self == other || (is_h264(self) && is_h264(other))
+    }
+}
+
+/// How the NAL units of an [`EncodedFrame`](crate::EncodedFrame) of H.264 or H.265 are set apart.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum NalFraming {

@@ -2,6 +2,7 @@
 
 mod audio;
 mod renegotiate;
+mod video;
 
 use std::collections::VecDeque;
 
@@ -14,7 +15,6 @@ use crate::config::{Config, ConfigError, Direction, KeepAlive, Negotiated, Overh
 use crate::control::{Controller, LinkHint};
 use crate::event::{Discard, Event, MediaKind, SendError, Transmit};
 use crate::frame::{DecoderFeedback, EncodedFrame, FrameBudget};
-use crate::payload::PayloadFormat;
 use crate::rtcp::{Dispatcher, Envelope, Reporter};
 use crate::settings::Settings;
 use crate::stats::{EcnStats, Stats};
@@ -74,11 +74,6 @@ impl Endpoint {
             .replace(self.now, controller);
     }
 
-    /// Replaces the video payload format.
-    pub fn set_payload_format(&mut self, format: Box<dyn PayloadFormat>) {
-        self.call.format = format;
-    }
-
     /// Moves the clock on. `None` once the call has ended.
     fn running(&mut self, now: Timestamp) -> Option<Timestamp> {
         self.now = self.now.max(now);
@@ -101,11 +96,14 @@ impl Endpoint {
     ) -> Result<RtpTime, SendError> {
         let now = self.running(now).ok_or(SendError::Closed)?;
         let Call {
-            sender, format, cx, ..
+            sender,
+            formats,
+            cx,
+            ..
         } = &mut self.call;
         let video = sender.video.as_mut().or(sender.parked.video.as_deref_mut());
         let video = video.ok_or(SendError::NoVideo)?;
-        video.send(now, frame, &mut **format, &sender.transport, cx)
+        video.send(now, frame, formats, &sender.transport, cx)
     }
 
     /// Queues an audio frame whose first sample was taken at `captured`.
@@ -214,7 +212,8 @@ impl Endpoint {
         if let Some(video) = &mut receiver.video {
             video.set_direction(now, direction, &receiver.feedback, cx);
         }
-        (sender.video.iter_mut()).for_each(|video| video.direction = direction);
+        let agreed = self.settings.negotiated.video;
+        (sender.video.iter_mut()).for_each(|video| video.set_direction(direction, agreed, cx));
         sender.update(now, cx);
     }
 
@@ -289,7 +288,7 @@ impl Endpoint {
         let before = call.receiver.video_ssrc();
         let datagram = (data, port, ecn);
         let sign =
-            (call.receiver).on_rtp((now, arrived), datagram, &mut *call.format, &mut call.cx);
+            (call.receiver).on_rtp((now, arrived), datagram, &mut call.formats, &mut call.cx);
         call.on_heard(now, sign);
         if let Some(replaced) = before.filter(|_| before != call.receiver.video_ssrc()) {
             self.dispatcher.on_replaced(now, replaced, call);

@@ -26,6 +26,7 @@ impl Endpoint {
             self.call.receiver.feedback.forget_twcc();
             self.reporter.announce_again();
         }
+        self.renegotiate_video(now, &config);
         self.renegotiate_audio(now, &config);
         self.set_negotiated(now, negotiated);
         Ok(())

@@ -1,5 +1,6 @@
 //! How frames are cut into RTP payloads and put together again.
 
+mod formats;
 mod h264;
 #[cfg(test)]
 mod tests;
@@ -10,6 +11,7 @@ use std::ops::Range;
 use bytes::Bytes;
 use vtrate_units::DataSize;
 
+pub(crate) use self::formats::Formats;
 pub(crate) use self::h264::length_prefixed::to_annex_b;
 use crate::config::VideoCodec;
 use crate::frame::FrameKind;
@@ -33,12 +35,11 @@ pub trait PayloadFormat: Send {
     fn depacketize(&mut self, payloads: &[Option<Bytes>]) -> Bytes;
 }
 
-/// The built-in format for `codec`.
+/// The built-in format for `codec`. That for [`VideoCodec::Custom`] refuses every frame and payload.
 pub fn built_in(codec: VideoCodec) -> Box<dyn PayloadFormat> {
     match codec {
-        VideoCodec::H264 | VideoCodec::H265 | VideoCodec::Custom => {
-            Box::new(h264::H264::NonInterleaved)
-        }
+        VideoCodec::H264 | VideoCodec::H265 => Box::new(h264::H264::NonInterleaved),
+        VideoCodec::Custom => Box::new(formats::Missing),
         VideoCodec::H264SingleNal => Box::new(h264::H264::SingleNal),
         VideoCodec::Vp8 => Box::new(vp8::Vp8::default()),
     }

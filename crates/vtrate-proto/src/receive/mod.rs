@@ -25,11 +25,11 @@ use self::packet::{Incoming, Refusal};
 use self::playout::PlayoutConfig;
 use self::probation::{Probation, Screened};
 use self::source::{Source, SsrcLatch};
-use self::video::VideoReceiver;
+use self::video::{Carries, VideoReceiver};
 use crate::bounds::TAKEOVER_SILENCE;
 use crate::config::Config;
 use crate::context::Context;
-use crate::payload::PayloadFormat;
+use crate::payload::Formats;
 use crate::silence::Sign;
 use crate::stats::ReceivedStats;
 
@@ -91,36 +91,52 @@ impl Receiver {
         &mut self,
         (now, arrived): (Timestamp, Timestamp),
         (data, port, ecn): (Bytes, Option<MediaKind>, Ecn),
-        format: &mut dyn PayloadFormat,
+        formats: &mut Formats,
         cx: &mut Context,
     ) -> Sign {
         let mut is_used = false;
         match Incoming::parse(arrived, ecn, data, cx).map(|packet| self.screen(packet, port)) {
-            Ok(Screened::Passed(packet)) => is_used = self.take(packet, port, format, cx),
+            Ok(Screened::Passed(packet)) => is_used = self.take(packet, port, formats, cx),
             Ok(Screened::Held) => self.count(Refusal::Stray),
             Ok(Screened::Succession(packets)) => {
-                (packets.into_iter()).for_each(|it| is_used |= self.take(it, port, format, cx));
+                (packets.into_iter()).for_each(|it| is_used |= self.take(it, port, formats, cx));
             }
             Err(refusal) => self.count(refusal),
         }
         if !is_used {
             return Sign::Occasional;
         }
-        self.play_out(now, format, cx);
+        self.play_out(now, formats, cx);
         Sign::Regular
+    }
+
+    /// What a packet carries of the video. A number that the video has given up may now be the audio's.
+    fn video_in(&self, packet: &Incoming, port: Option<MediaKind>) -> Option<Carries> {
+        let is_open =
+            |it: &&VideoReceiver| it.direction.receives() && port != Some(MediaKind::Audio);
+        let (video, number) = (
+            self.video.as_ref().filter(is_open)?,
+            packet.header.payload_type,
+        );
+        let is_audio = || port.is_none() && self.audio.as_ref().is_some_and(|it| it.takes(number));
+        (video.carried_on(number)).or_else(|| {
+            video
+                .types
+                .retired(packet.at, number)
+                .filter(|_| !is_audio())
+        })
     }
 
     /// Only the media itself can begin a stream. Its resends and parity follow whichever is latched.
     fn screen(&mut self, packet: Incoming, port: Option<MediaKind>) -> Screened {
         let number = packet.header.payload_type;
         let may_be = |media| port.is_none_or(|it| it == media);
-        match (&mut self.video, &mut self.audio) {
-            (Some(video), _) if may_be(MediaKind::Video) && video.takes(number) => {
-                match [video.rtx_payload_type, video.parity.payload_type].contains(&Some(number)) {
-                    true => Screened::Passed(packet),
-                    false => self.video_probation.screen(packet, &mut video.latch),
-                }
+        let carries = self.video_in(&packet, port);
+        match (self.video.as_mut().zip(carries), &mut self.audio) {
+            (Some((video, Carries::Media(_))), _) => {
+                self.video_probation.screen(packet, &mut video.latch)
             }
+            (Some(_), _) => Screened::Passed(packet),
             (_, Some(audio)) if may_be(MediaKind::Audio) && audio.takes(number) => {
                 self.audio_probation.screen(packet, &mut audio.latch)
             }
@@ -139,11 +155,11 @@ impl Receiver {
         &mut self,
         packet: Incoming,
         port: Option<MediaKind>,
-        format: &dyn PayloadFormat,
+        formats: &mut Formats,
         cx: &mut Context,
     ) -> bool {
         let ecn = packet.ecn;
-        if let Err(refusal) = self.sort(packet, port, format, cx) {
+        if let Err(refusal) = self.sort(packet, port, formats, cx) {
             self.count(refusal);
             return false;
         }
@@ -187,18 +203,18 @@ impl Receiver {
 
     fn sort(
         &mut self,
-        packet: Incoming,
+        mut packet: Incoming,
         port: Option<MediaKind>,
-        format: &dyn PayloadFormat,
+        formats: &mut Formats,
         cx: &mut Context,
     ) -> Result<(), Refusal> {
         let (number, may_be) = (packet.header.payload_type, |media| {
             port.is_none_or(|it| it == media)
         });
+        if let Some((carries, video)) = self.video_in(&packet, port).zip(self.video.as_mut()) {
+            return video.on_packet((packet, carries), formats, &mut self.feedback, cx);
+        }
         match (&mut self.video, &mut self.audio) {
-            (Some(video), _) if may_be(MediaKind::Video) && video.takes(number) => {
-                video.on_packet(packet, format, &mut self.feedback, cx)
-            }
             (_, Some(audio)) if may_be(MediaKind::Audio) && audio.takes(number) => {
                 audio.on_packet(packet, &mut self.feedback, cx)
             }
@@ -209,6 +225,7 @@ impl Receiver {
                     audio.skip(&packet);
                 }
                 if let Some(video) = video.as_mut().filter(|_| may_be(MediaKind::Video)) {
+                    packet.header.marker = false;
                     video.skip(packet, &mut self.feedback, cx);
                 }
                 Err(Refusal::Stray)
@@ -235,12 +252,7 @@ impl Receiver {
     }
 
     /// Hands out the frames whose time has come.
-    pub(crate) fn play_out(
-        &mut self,
-        now: Timestamp,
-        format: &mut dyn PayloadFormat,
-        cx: &mut Context,
-    ) {
+    pub(crate) fn play_out(&mut self, now: Timestamp, formats: &mut Formats, cx: &mut Context) {
         let resumed = cx.events.take_resumed();
         if let Some(video) = self.video.as_mut().filter(|_| resumed) {
             video.buffer.break_chain(now);
@@ -252,7 +264,7 @@ impl Receiver {
             self.keep_in_step(now);
         }
         if let Some(video) = &mut self.video {
-            video.play_out(now, format, &self.feedback, cx);
+            video.play_out(now, formats, &self.feedback, cx);
         }
     }
 

@@ -34,7 +34,8 @@ impl Incoming {
             return Err(Refusal::Stray);
         }
         let length = data.len();
-        let (header, payload) = Header::parse(data, cx.twcc_id).ok_or(Refusal::Malformed)?;
+        let (header, payload) =
+            Header::parse(data, cx.extension_ids()).ok_or(Refusal::Malformed)?;
         let size = (cx.overhead).cost(header.length(), length.saturating_sub(header.length()));
         Ok(Self {
             at,

@@ -59,7 +59,7 @@ impl Sender {
     /// Takes what an offer says of the peer's bandwidth and packet rate.
     pub(crate) fn follow(&mut self, now: Timestamp, terms: &Negotiated) {
         (self.transport.rate).set_peer_bandwidth(now, terms.peer_max_rate);
-        (self.video.iter_mut()).for_each(|it| it.packet_rate.set_limit(terms.max_packet_rate));
+        (self.video.iter_mut()).for_each(|it| it.follow(terms));
     }
 
     fn parts(&mut self, media: MediaKind) -> Option<(&mut RtpStream, &mut Breaker)> {
@@ -89,7 +89,7 @@ impl Sender {
     }
 
     pub(crate) fn frame_budget(&mut self, now: Timestamp, cx: &mut Context) -> Option<FrameBudget> {
-        self.video.as_mut()?.cadence.on_capture(now);
+        self.video.as_mut()?.on_capture(now)?;
         self.decide(now, cx);
         self.video.as_mut()?.frame_budget(now, &self.transport, cx)
     }
@@ -98,8 +98,7 @@ impl Sender {
     pub(crate) fn update(&mut self, now: Timestamp, cx: &mut Context) {
         self.decide(now, cx);
         if let Some(video) = &mut self.video {
-            video.drop_stale_frames(now, cx);
-            video.pay_for_repairs(now, &self.transport, cx);
+            video.update(now, &self.transport, cx);
         }
     }
 

@@ -106,6 +106,11 @@ impl RtpStream {
         }
     }
 
+    /// Leaves a number out, so that the peer sees a loss.
+    pub(super) fn skip_number(&mut self) {
+        self.next_seq = self.next_seq + 1;
+    }
+
     /// The port is new to the path.
     pub(super) fn open_port(&mut self, now: Timestamp) {
         self.keep_alive_due = now + FIRST_KEEP_ALIVE;
@@ -121,9 +126,10 @@ impl RtpStream {
             ssrc: self.ssrc,
             twcc_seq: None,
             reliance: Reliance::Any,
+            orientation: None,
         };
         (self.next_seq, self.keep_alive_due) = (self.next_seq + 1, now + KEEP_ALIVE);
-        header.write(cx.twcc_id, cx.mid_of(media), &[], 0)
+        header.write(cx.extension_ids(), cx.mid_of(media), &[], 0)
     }
 
     /// Whether this stream may have sent a packet with these numbers.

@@ -38,7 +38,8 @@ fn an_rtp_port_that_has_nothing_to_send_is_kept_open_only_if_rtcp_has_its_own() 
 #[test]
 fn keep_alives_in_a_mute_cost_the_receiver_nothing() {
     let mut duo = Duo::with(|config| config.keep_alive = KeepAlive::Rtp, |_| {});
-    duo.run(secs(3));
+    // Up to just before a capture, so that the mute cuts no frame off.
+    duo.run(millis(3026));
     for (direction, span) in [
         (Direction::RecvOnly, secs(40)),
         (Direction::SendRecv, secs(1)),

@@ -7,7 +7,7 @@ use std::time::{Instant, SystemTime};
 use tracing::Instrument;
 use vtrate_proto::control::Controller;
 use vtrate_proto::payload::PayloadFormat;
-use vtrate_proto::{Config, Endpoint, MediaKind};
+use vtrate_proto::{Config, ConfigError, Endpoint, Inclusion, MediaKind, VideoCodec};
 use vtrate_units::{TimeDelta, Timestamp};
 
 use super::driver::{Driver, Shared};
@@ -23,7 +23,7 @@ pub struct SessionBuilder {
     keys: Option<Keys>,
     audio_keys: Option<Keys>,
     controller: Option<Box<dyn Controller>>,
-    payload_format: Option<Box<dyn PayloadFormat>>,
+    payload_formats: Vec<(VideoCodec, Box<dyn PayloadFormat>)>,
     origin: Option<Instant>,
 }
 
@@ -34,7 +34,7 @@ impl SessionBuilder {
             keys: None,
             audio_keys: None,
             controller: None,
-            payload_format: None,
+            payload_formats: Vec::new(),
             origin: None,
         }
     }
@@ -58,8 +58,15 @@ impl SessionBuilder {
     }
 
     /// Replaces the video payload format that the settings name.
-    pub fn payload_format(mut self, format: Box<dyn PayloadFormat>) -> Self {
-        self.payload_format = Some(format);
+    pub fn payload_format(self, format: Box<dyn PayloadFormat>) -> Self {
+        let codec = self.config.video.codec;
+        self.payload_format_for(codec, format)
+    }
+
+    /// Replaces the payload format of `codec`, whenever the call sends or receives that. A call with
+    /// [`VideoCodec::Custom`] does not start without one.
+    pub fn payload_format_for(mut self, codec: VideoCodec, format: Box<dyn PayloadFormat>) -> Self {
+        self.payload_formats.push((codec, format));
         self
     }
 
@@ -95,13 +102,14 @@ impl SessionBuilder {
         // The standard library keys each hasher from the system's randomness.
         let seed = RandomState::new().hash_one(instant);
         self.config.check()?;
+        self.check_payload_formats()?;
         claim_ssrcs(&mut self.config, &mut wire)?;
         let mut endpoint = Endpoint::new(self.config, seed, now)?;
         if let Some(controller) = self.controller {
             endpoint.set_controller(controller);
         }
-        if let Some(format) = self.payload_format {
-            endpoint.set_payload_format(format);
+        for (codec, format) in self.payload_formats {
+            endpoint.set_payload_format_for(codec, format);
         }
         let shared = Arc::new(Shared::new(endpoint, wire, origin));
         let driver = Driver::new(Arc::clone(&shared));
@@ -110,6 +118,16 @@ impl SessionBuilder {
             span => tokio::spawn(driver.run().instrument(span)),
         };
         Ok(Session(Arc::new(Handle(shared))))
+    }
+
+    fn check_payload_formats(&self) -> Result<(), ConfigError> {
+        let (video, custom) = (&self.config.video, VideoCodec::Custom);
+        let is_used = video.inclusion == Inclusion::Included
+            && (video.codec == custom || video.also_receives.iter().any(|it| it.codec == custom));
+        match is_used && self.payload_formats.iter().all(|(it, _)| *it != custom) {
+            true => Err(ConfigError::NoPayloadFormat),
+            false => Ok(()),
+        }
     }
 }
 

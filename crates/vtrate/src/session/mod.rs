@@ -4,6 +4,7 @@ mod audio;
 mod builder;
 mod driver;
 mod latch;
+mod video;
 mod wire;
 
 use std::net::SocketAddr;

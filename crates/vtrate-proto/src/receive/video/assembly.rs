@@ -8,8 +8,9 @@ use vtrate_units::{DataSize, RtpTime, SeqNo, Timestamp, bytes};
 use super::frame::{Entry, Frame, Part, Progress};
 use super::gaps::Gaps;
 use crate::bounds::MAX_FRAME_PACKETS;
+use crate::config::VideoCodec;
 use crate::frame::FrameKind;
-use crate::payload::{PayloadFormat, Position};
+use crate::payload::{Formats, Position};
 
 /// Over any of these three, the oldest frame is given up.
 const MAX_FRAMES: usize = 1024;
@@ -28,7 +29,7 @@ pub(super) struct Assembly {
     /// The last frame taken, in case more of it follows. Only a keyframe keeps its packets.
     taken: Option<Frame>,
     /// The parameter sets of a frame that was given up. A camera may not send them again.
-    rescued: Vec<Bytes>,
+    rescued: Option<(VideoCodec, Vec<Bytes>)>,
     packets: usize,
     size: DataSize,
     /// Kept between frames for its allocation.
@@ -84,11 +85,14 @@ impl Assembly {
         if let Some(before) = after.checked_sub(1).map(|index| &self.frames[index]) {
             if part.seq < before.last {
                 let fits = before.rtp_time == part.rtp_time || !part.info.contents.has_picture;
-                return fits.then_some(after - 1);
+                return (fits && before.is_of(part.codec)).then_some(after - 1);
             }
             // Past a marker, `join_around` decides.
             let with_picture = part.info.contents.has_picture;
-            if !before.marker && before.goes_on_with(part.rtp_time, part.entry(), with_picture) {
+            if !before.marker
+                && before.is_of(part.codec)
+                && before.goes_on_with(part.rtp_time, part.entry(), with_picture)
+            {
                 return Some(after - 1);
             }
         }
@@ -115,8 +119,9 @@ impl Assembly {
 
     fn are_one(&self, index: usize, next: usize) -> bool {
         let (frame, next) = (&self.frames[index], &self.frames[next]);
-        frame.goes_on_with(next.rtp_time, next.entry, next.has_picture())
-            || (!frame.has_picture() && self.gaps.between(frame.last, next.first) == 0)
+        frame.is_of(next.codec)
+            && (frame.goes_on_with(next.rtp_time, next.entry, next.has_picture())
+                || (!frame.has_picture() && self.gaps.between(frame.last, next.first) == 0))
     }
 
     /// If the first frame is more of one that was taken at its marker, learns from that. A keyframe
@@ -124,7 +129,10 @@ impl Assembly {
     fn take_back(&mut self) -> bool {
         let head = &self.frames[0];
         let is_resumed = |taken: &mut Frame| {
-            head.entry == Entry::Resumes && taken.rtp_time == head.rtp_time && taken.marker
+            head.entry == Entry::Resumes
+                && taken.rtp_time == head.rtp_time
+                && taken.marker
+                && taken.is_of(head.codec)
         };
         let Some(taken) = self.taken.take_if(is_resumed) else {
             return false;
@@ -235,7 +243,8 @@ impl Assembly {
         let is_lead = |seq: &SeqNo| frame.picture_from.is_none_or(|from| *seq < from);
         let lead = frame.parts.iter().take_while(|(seq, _)| is_lead(seq));
         if frame.has_parameter_sets {
-            self.rescued = Vec::from_iter(lead.take(MAX_RESCUED).map(|(_, it)| it.clone()));
+            let payloads = lead.take(MAX_RESCUED).map(|(_, it)| it.clone());
+            self.rescued = Some((frame.codec, Vec::from_iter(payloads)));
         }
         Some(frame)
     }
@@ -248,12 +257,14 @@ impl Assembly {
     }
 
     /// Takes the first frame, with the decoder's input for it.
-    pub(super) fn take(&mut self, format: &mut dyn PayloadFormat) -> Option<(Frame, Bytes)> {
+    pub(super) fn take(&mut self, formats: &mut Formats) -> Option<(Frame, Bytes)> {
         let head = self.frames.front_mut()?;
         let is_key = head.kind == FrameKind::Key;
-        if is_key {
-            let rescued = self.rescued.drain(..).filter(|_| !head.has_parameter_sets);
-            self.payloads.extend(rescued.map(Some));
+        if let Some((codec, rescued)) = self.rescued.take_if(|_| is_key)
+            && head.is_of(codec)
+            && !head.has_parameter_sets
+        {
+            self.payloads.extend(rescued.into_iter().map(Some));
         }
         let mut previous = head.first;
         for (seq, payload) in &mut head.parts {
@@ -267,7 +278,7 @@ impl Assembly {
             }));
             previous = *seq;
         }
-        let data = format.depacketize(&self.payloads);
+        let data = formats.of(head.codec).depacketize(&self.payloads);
         self.payloads.clear();
         let is_whole_key = is_key && self.gaps.between(self.frames[0].first, previous) == 0;
         let mut frame = self.pop()?;

@@ -7,7 +7,9 @@ use bytes::Bytes;
 use vtrate_units::{DataSize, RtpTime, SeqNo, Timestamp, bytes};
 
 use crate::bounds::{MAX_FRAME, MAX_FRAME_PACKETS};
+use crate::config::VideoCodec;
 use crate::frame::FrameKind;
+use crate::orientation::Orientation;
 use crate::payload::{PayloadInfo, Position};
 
 /// A packet of a frame.
@@ -18,7 +20,9 @@ pub(super) struct Part {
     /// The time that playout goes by.
     pub(super) time: Timestamp,
     pub(super) marker: bool,
+    pub(super) codec: VideoCodec,
     pub(super) info: PayloadInfo,
+    pub(super) orientation: Option<Orientation>,
     pub(super) payload: Bytes,
 }
 
@@ -56,6 +60,9 @@ pub(super) struct Frame {
     pub(super) rtp_time: RtpTime,
     pub(super) time: Timestamp,
     pub(super) kind: FrameKind,
+    pub(super) codec: VideoCodec,
+    /// If a packet of it has one.
+    pub(super) orientation: Option<Orientation>,
     pub(super) progress: Progress,
     /// The lowest and the highest packet so far, and what they say about the frame's ends.
     pub(super) first: SeqNo,
@@ -82,6 +89,8 @@ impl Frame {
             rtp_time: part.rtp_time,
             time: part.time,
             kind: part.info.kind,
+            codec: part.codec,
+            orientation: None,
             progress: Progress::Partial,
             first: part.seq,
             last: part.seq,
@@ -101,6 +110,10 @@ impl Frame {
 
     pub(super) fn has_picture(&self) -> bool {
         self.picture_from.is_some()
+    }
+
+    pub(super) fn is_of(&self, codec: VideoCodec) -> bool {
+        self.codec.shares_bitstream_with(codec)
     }
 
     /// Whether later packets with this timestamp and `entry` are part of it, whatever lies between.
@@ -134,6 +147,7 @@ impl Frame {
             self.begin_picture(part.entry());
         }
         self.note(part.info.kind, contents.has_parameter_sets);
+        self.orientation = part.orientation.or(self.orientation);
         self.arrived = now;
         if self.progress != Progress::Oversized {
             self.size += bytes(part.payload.len());
@@ -162,6 +176,7 @@ impl Frame {
         (self.last, self.marker, self.is_unfinished) = (next.last, next.marker, next.is_unfinished);
         self.picture_to = self.picture_to.max(next.picture_to);
         self.note(next.kind, next.has_parameter_sets);
+        self.orientation = next.orientation.or(self.orientation);
         self.arrived = self.arrived.max(next.arrived);
         self.size += next.size;
         self.parts.append(&mut next.parts);

@@ -13,11 +13,14 @@ use super::references::References;
 use super::release::{Action, Buffer, Chain};
 use super::smear::Smear;
 use super::timeline::{Timeline, Times};
+use crate::config::VideoCodec;
 use crate::context::Context;
 use crate::event::{DropCause, Event};
 use crate::frame::{FrameKind, Integrity, Presentation, VideoFrame};
-use crate::payload::PayloadFormat;
+use crate::orientation::Orientation;
+use crate::payload::Formats;
 use crate::receive::playout::{Pace, Playout, PlayoutConfig};
+use crate::receive::source::Source;
 use crate::repair_policy::RepairPolicy;
 use crate::rtp::Reliance;
 use crate::rtt::Reordering;
@@ -40,6 +43,10 @@ pub(in crate::receive) struct JitterBuffer {
     ready_since: Option<Timestamp>,
     pub(super) reordering: Reordering,
     chain: Chain,
+    /// Of the last frame that was handed out.
+    codec: Option<VideoCodec>,
+    /// As of the last frame that was handed out or given up. A peer need not repeat it.
+    pub(super) orientation: Option<Orientation>,
     smear: Smear,
     /// The last frame that was handed out without its end. The rest of it is no frame of its own.
     cut_short: Option<RtpTime>,
@@ -64,6 +71,8 @@ impl JitterBuffer {
             ready_since: None,
             reordering: Reordering::default(),
             chain: Chain::Broken,
+            codec: None,
+            orientation: None,
             smear: Smear::default(),
             cut_short: None,
             spoiled: None,
@@ -81,8 +90,8 @@ impl JitterBuffer {
     ) -> Place {
         let (now, seq, reliance) = (media.at, media.seq, media.tag.reliance);
         let reordering = self.reordering.allowance(&cx.rtt);
-        if let Some(info) = media.info {
-            self.times = self.timeline.place(media, info.contents, cx);
+        if let Some(reading) = media.reading {
+            self.times = self.timeline.place(media, reading.info.contents, cx);
             self.playout.shift = self.timeline.shift();
         }
         let missing_before = self.assembly.gaps.count();
@@ -122,7 +131,7 @@ impl JitterBuffer {
     /// What the packet that was inserted last tells the rate requests.
     pub(super) fn arrival(&self, media: &Media, size: DataSize) -> Arrival {
         let (at, seq, playout) = (media.at, media.seq, &self.playout);
-        if media.info.is_none() {
+        if media.reading.is_none() {
             return Arrival::padding(at, size, seq);
         }
         let planned = playout.time(self.times.steady, at) + playout.short_of(UPSWITCH_MARGIN);
@@ -154,6 +163,7 @@ impl JitterBuffer {
     ) {
         if let Some(frame) = self.assembly.discard() {
             let rtp_time = frame.rtp_time;
+            self.orientation = frame.orientation.or(self.orientation);
             stats.frames_dropped += 1;
             cx.events.push(Event::FrameDropped { rtp_time, cause });
             self.break_chain(now);
@@ -197,6 +207,10 @@ impl JitterBuffer {
         }
     }
 
+    pub(super) fn is_spoiled(&self) -> bool {
+        self.spoiled.is_some()
+    }
+
     /// From when on a keyframe should be asked for. One that is on its way is given its chance.
     pub(super) fn wants_keyframe(&self) -> Option<Timestamp> {
         let coming = || (self.assembly.frames.iter()).any(|frame| self.mends(frame.kind));
@@ -216,8 +230,8 @@ impl JitterBuffer {
     pub(super) fn play_out(
         &mut self,
         now: Timestamp,
-        prospect: Prospect,
-        format: &mut dyn PayloadFormat,
+        (prospect, source): (Prospect, Option<&Source>),
+        formats: &mut Formats,
         stats: &mut ReceivedStats,
         cx: &mut Context,
     ) {
@@ -240,10 +254,12 @@ impl JitterBuffer {
                 Some((_, Action::Conceal(integrity))) => Some(integrity),
             };
             let presentation = self.note_smear(now, prospect, cx);
-            let Some((frame, data)) = self.assembly.take(format) else {
+            let Some((frame, data)) = self.assembly.take(formats) else {
                 break;
             };
             self.chain = Chain::Reaches(frame.rtp_time);
+            self.codec = Some(frame.codec);
+            self.orientation = frame.orientation.or(self.orientation);
             self.played = Some(frame.last);
             let is_cut_short = integrity.is_some() && !self.assembly.is_ended(&frame);
             self.cut_short = is_cut_short.then_some(frame.rtp_time);
@@ -260,7 +276,10 @@ impl JitterBuffer {
                     FrameKind::Recovery => FrameKind::Delta,
                     other => other,
                 },
+                codec: frame.codec,
+                orientation: self.orientation,
                 rtp_time: frame.rtp_time,
+                captured: source.and_then(|it| it.capture_time(it.media_time(frame.rtp_time))),
                 integrity: integrity.unwrap_or(Integrity::Whole),
                 presentation,
                 arrived: frame.arrived,
@@ -296,11 +315,15 @@ impl JitterBuffer {
     }
 
     fn view<'a>(&'a self, prospect: Prospect, cx: &'a Context) -> Buffer<'a> {
+        let is_switch = |head: &Frame| self.codec.is_some_and(|codec| !head.is_of(codec));
         Buffer {
             assembly: &self.assembly,
             playout: &self.playout,
             catch_up: self.catch_up,
-            chain: self.chain,
+            chain: match self.assembly.frames.front() {
+                Some(head) if is_switch(head) => Chain::Broken,
+                _ => self.chain,
+            },
             smear: self.smear,
             policy: self.policy,
             prospect,

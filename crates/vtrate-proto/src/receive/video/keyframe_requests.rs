@@ -5,8 +5,9 @@ use vtrate_units::{Ssrc, TimeDelta, Timestamp, millis, secs};
 
 use super::references::References;
 use crate::announce::Message;
-use crate::config::Feature;
+use crate::config::{Feature, KeyframeFallback};
 use crate::context::Context;
+use crate::event::MediaKind;
 use crate::receive::source::Source;
 
 /// Beyond a round trip, a keyframe needs this long to be made and to begin arriving.
@@ -23,18 +24,31 @@ struct Fir {
     lost: i64,
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub(super) struct KeyframeRequests {
+    pub(super) fallback: KeyframeFallback,
     asked: Option<Timestamp>,
     fir: Option<Fir>,
     fir_number: u8,
 }
 
 impl KeyframeRequests {
+    pub(super) fn new(fallback: KeyframeFallback) -> Self {
+        Self {
+            fallback,
+            asked: None,
+            fir: None,
+            fir_number: 0,
+        }
+    }
+
     /// When to ask for a keyframe that is wanted from `wanted` on.
     pub(super) fn due(&self, wanted: Timestamp, cx: &Context) -> Option<Timestamp> {
         let again = self.asked.map(|at| at + cx.rtt.or_guess() + KEYFRAME_WAIT);
-        (cx.has_keyframe_requests()).then(|| again.map_or(wanted, |again| again.max(wanted)))
+        let falls_back = self.fallback == KeyframeFallback::Pli
+            && !cx.rtcp_budget(MediaKind::Video).silences_receivers();
+        (cx.has_keyframe_requests() || falls_back)
+            .then(|| again.map_or(wanted, |again| again.max(wanted)))
     }
 
     /// The request from `sender` about `source`, if one is due.
@@ -61,7 +75,7 @@ impl KeyframeRequests {
         if let Some(decoded) = references.ask().filter(|_| cx.both_know_recovery()) {
             return Some(Message::RecoveryRequest(decoded.wire()).packet(sender));
         }
-        if cx.has(Feature::Pli) {
+        if cx.has(Feature::Pli) || !cx.has(Feature::Fir) {
             return Some(Packet::Pli { sender, media });
         }
         let requests = vec![(media, self.fir_number)];

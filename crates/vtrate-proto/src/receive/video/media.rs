@@ -4,16 +4,26 @@ use bytes::Bytes;
 use vtrate_units::{RtpTime, SeqNo, Timestamp};
 
 use super::frame::Part;
+use crate::config::VideoCodec;
+use crate::orientation::Orientation;
 use crate::parity_tag::Tag;
-use crate::payload::{PayloadFormat, PayloadInfo};
+use crate::payload::{Formats, PayloadInfo};
 use crate::receive::packet::{Incoming, Refusal};
+
+/// What a payload shows, as read by the format of its codec.
+#[derive(Clone, Copy)]
+pub(super) struct Reading {
+    pub(super) codec: VideoCodec,
+    pub(super) info: PayloadInfo,
+}
 
 pub(super) struct Media {
     pub(super) at: Timestamp,
     pub(super) seq: SeqNo,
     pub(super) tag: Tag,
     /// `None` for padding.
-    pub(super) info: Option<PayloadInfo>,
+    pub(super) reading: Option<Reading>,
+    pub(super) orientation: Option<Orientation>,
     pub(super) payload: Bytes,
 }
 
@@ -23,7 +33,7 @@ impl Media {
         packet: &Incoming,
         seq: SeqNo,
         rtp_time: RtpTime,
-        info: Option<PayloadInfo>,
+        reading: Option<Reading>,
     ) -> Self {
         Self {
             at: packet.at,
@@ -33,19 +43,23 @@ impl Media {
                 marker: packet.header.marker,
                 reliance: packet.header.reliance,
             },
-            info,
+            reading,
+            orientation: packet.header.orientation,
             payload: packet.payload.clone(),
         }
     }
 
     /// `None` for padding.
     pub(super) fn part(&self, time: Timestamp) -> Option<Part> {
+        let Reading { codec, info } = self.reading?;
         Some(Part {
             seq: self.seq,
             rtp_time: self.tag.rtp_time,
             time,
             marker: self.tag.marker,
-            info: self.info?,
+            codec,
+            info,
+            orientation: self.orientation,
             payload: self.payload.clone(),
         })
     }
@@ -54,8 +68,10 @@ impl Media {
 /// `None` for padding.
 pub(super) fn inspect(
     payload: &[u8],
-    format: &dyn PayloadFormat,
-) -> Result<Option<PayloadInfo>, Refusal> {
-    let info = (!payload.is_empty()).then(|| format.inspect(payload));
-    info.transpose().map_err(|_| Refusal::Malformed)
+    codec: VideoCodec,
+    formats: &mut Formats,
+) -> Result<Option<Reading>, Refusal> {
+    let info = (!payload.is_empty()).then(|| formats.of(codec).inspect(payload));
+    let info = info.transpose().map_err(|_| Refusal::Malformed)?;
+    Ok(info.map(|info| Reading { codec, info }))
 }

@@ -5,6 +5,7 @@ mod catch_up;
 mod frame;
 mod gaps;
 mod jitter_buffer;
+mod keyframe_notices;
 mod keyframe_requests;
 mod media;
 mod parity;
@@ -13,11 +14,13 @@ mod rate_requests;
 mod rating;
 mod references;
 mod release;
+mod requests;
+mod rtx;
 mod skipped;
 mod smear;
 mod timeline;
+mod types;
 
-use bytes::Buf;
 use vtrate_control::tmmbr::Arrival;
 use vtrate_control::{MediaKind, RateLimits};
 use vtrate_monitor::Monitor;
@@ -26,35 +29,39 @@ use vtrate_units::{Bitrate, ClockRate, PayloadType, RtpTime, SeqNo, Ssrc, Timest
 
 use self::gaps::Place;
 use self::jitter_buffer::JitterBuffer;
-use self::keyframe_requests::KeyframeRequests;
-use self::media::{Media, inspect};
+use self::media::{Media, Reading, inspect};
 use self::parity::ParityReceiver;
 use self::prospect::Prospect;
 use self::rate_requests::RateRequests;
+use self::requests::Requests;
+use self::rtx::RtxReceiver;
 use self::skipped::Skipped;
+pub(super) use self::types::Carries;
+use self::types::Types;
 use super::feedback::{Feedback, Urgency};
 use super::packet::{Incoming, Refusal};
 use super::playout::PlayoutConfig;
 use super::source::{Admission, Source, SsrcLatch};
-use crate::config::{Config, Direction};
+use crate::config::{Config, Direction, VideoCodec};
 use crate::context::Context;
 use crate::event::{DropCause, Event};
-use crate::payload::{PayloadFormat, PayloadInfo};
+use crate::payload::Formats;
 use crate::rate_meter::RateMeter;
 use crate::repair_policy::RepairPolicy;
 use crate::stats::ReceivedStats;
 
 pub(crate) struct VideoReceiver {
     pub(super) direction: Direction,
-    payload_type: PayloadType,
+    pub(super) types: Types,
+    /// That of the call's own format, which a vtrate peer is told.
     pub(crate) rtx_payload_type: Option<PayloadType>,
     pub(super) latch: SsrcLatch,
-    rtx_ssrc: Option<Ssrc>,
+    rtx: RtxReceiver,
     skipped: Skipped,
     pub(crate) parity: ParityReceiver,
     pub(super) buffer: JitterBuffer,
     pub(crate) rate_requests: RateRequests,
-    keyframe_requests: KeyframeRequests,
+    requests: Requests,
     monitor: Box<Monitor>,
     rate: RateMeter,
     pub(super) stats: ReceivedStats,
@@ -64,19 +71,30 @@ impl VideoReceiver {
     pub(super) fn new(own: Ssrc, config: &Config) -> Self {
         Self {
             direction: config.video.direction,
-            payload_type: config.video.payload_type.receive,
+            types: Types::new(&config.video),
             rtx_payload_type: config.video.rtx.map(|types| types.receive),
             latch: SsrcLatch::default(),
-            rtx_ssrc: None,
+            rtx: RtxReceiver::default(),
             skipped: Skipped::default(),
             parity: ParityReceiver::new(config.parity_payload_type()),
             buffer: JitterBuffer::new(PlayoutConfig::video(config), RepairPolicy::new(config)),
             rate_requests: RateRequests::new(own, config.receive_limits, config.limits),
-            keyframe_requests: KeyframeRequests::default(),
+            requests: Requests::new(config.video.keyframe_fallback),
             monitor: rating::monitor(),
             rate: RateMeter::default(),
             stats: ReceivedStats::default(),
         }
+    }
+
+    /// Takes the formats of a later offer. The stream and its frames stay.
+    pub(crate) fn renegotiate(&mut self, now: Timestamp, config: &Config) {
+        let video = &config.video;
+        self.types.renegotiate(now, video);
+        self.rtx_payload_type = video.rtx.map(|types| types.receive);
+        self.parity.renegotiate(config);
+        self.requests.set_fallback(video.keyframe_fallback);
+        self.buffer.policy = RepairPolicy::new(config);
+        self.buffer.orientation = video.orientation_id.and(self.buffer.orientation);
     }
 
     /// A hold forgets the frames held and the rate found, and asks the peer to pause.
@@ -122,27 +140,26 @@ impl VideoReceiver {
         self.buffer.policy.mirrors(cx)
     }
 
-    pub(super) fn takes(&self, number: PayloadType) -> bool {
-        let beside = [self.rtx_payload_type, self.parity.payload_type];
-        self.direction.receives() && (number == self.payload_type || beside.contains(&Some(number)))
+    /// What a packet of an agreed payload type carries.
+    pub(super) fn carried_on(&self, number: PayloadType) -> Option<Carries> {
+        let is_parity = || Some(number) == self.parity.payload_type;
+        (self.types.agreed(number)).or_else(|| is_parity().then_some(Carries::Parity))
     }
 
     pub(super) fn on_packet(
         &mut self,
-        packet: Incoming,
-        format: &dyn PayloadFormat,
+        (packet, carries): (Incoming, Carries),
+        formats: &mut Formats,
         feedback: &mut Feedback,
         cx: &mut Context,
     ) -> Result<(), Refusal> {
-        let (at, number) = (packet.at, packet.header.payload_type);
-        if number == self.payload_type {
-            self.on_media(packet, format, feedback, cx)?;
-        } else if Some(number) == self.rtx_payload_type {
-            self.on_rtx(packet, format, feedback, cx)?;
-        } else {
-            self.on_parity(packet, feedback, cx)?;
+        let at = packet.at;
+        match carries {
+            Carries::Media(codec) => self.on_media((packet, codec), formats, feedback, cx)?,
+            Carries::Rtx(codec) => self.on_rtx((packet, codec), formats, feedback, cx)?,
+            Carries::Parity => self.on_parity(packet, feedback, cx)?,
         }
-        self.file_rebuilt(at, format, feedback, cx);
+        self.file_rebuilt(at, formats, feedback, cx);
         Ok(())
     }
 
@@ -153,7 +170,7 @@ impl VideoReceiver {
         cx: &mut Context,
     ) -> Result<(), Refusal> {
         let ssrc = packet.header.ssrc;
-        let is_apart = |source: &&Source| ssrc != source.ssrc && Some(ssrc) != self.rtx_ssrc;
+        let is_apart = |source: &&Source| ssrc != source.ssrc && Some(ssrc) != self.rtx.ssrc;
         let source = self.latch.source.as_ref().filter(is_apart);
         (self.parity).on_parity(&packet, source.ok_or(Refusal::Stray)?, feedback, cx)?;
         let covered = |seq| feedback.add_covered(packet.at, seq);
@@ -167,12 +184,12 @@ impl VideoReceiver {
     fn file_rebuilt(
         &mut self,
         now: Timestamp,
-        format: &dyn PayloadFormat,
+        formats: &mut Formats,
         feedback: &mut Feedback,
         cx: &mut Context,
     ) {
         while let Some(source) = &self.latch.source
-            && let Some(media) = self.parity.poll(now, source, format)
+            && let Some(media) = self.parity.poll(now, source, &self.types, formats)
         {
             match self.buffer.insert(&media, &mut self.stats, cx) {
                 Place::Unwanted => continue,
@@ -186,13 +203,13 @@ impl VideoReceiver {
 
     fn on_media(
         &mut self,
-        packet: Incoming,
-        format: &dyn PayloadFormat,
+        (packet, codec): (Incoming, VideoCodec),
+        formats: &mut Formats,
         feedback: &mut Feedback,
         cx: &mut Context,
     ) -> Result<(), Refusal> {
         let Incoming { at, header, .. } = packet;
-        let Ok(info) = inspect(&packet.payload, format) else {
+        let Ok(reading) = inspect(&packet.payload, codec, formats) else {
             self.skip(packet, feedback, cx);
             return Err(Refusal::Malformed);
         };
@@ -203,6 +220,7 @@ impl VideoReceiver {
                 if let Some(replaced) = replaced {
                     self.forget(at, replaced, feedback, cx);
                 }
+                self.types.restart(codec);
                 self.begin(at, header.ssrc, cx);
                 seq
             }
@@ -210,14 +228,13 @@ impl VideoReceiver {
         while let Some((seq, skipped)) = self.skipped.pop_before(seq) {
             self.take(skipped, seq, None, feedback, cx);
         }
-        self.take(packet, seq, info, feedback, cx);
+        self.take(packet, seq, reading, feedback, cx);
         Ok(())
     }
 
     /// Lets a packet that means nothing here take its number, if it is the source's own.
-    pub(super) fn skip(&mut self, mut packet: Incoming, feedback: &mut Feedback, cx: &mut Context) {
+    pub(super) fn skip(&mut self, packet: Incoming, feedback: &mut Feedback, cx: &mut Context) {
         let at = packet.at;
-        packet.header.marker &= packet.header.payload_type == self.payload_type;
         let source = self
             .latch
             .source
@@ -229,12 +246,12 @@ impl VideoReceiver {
         }
     }
 
-    /// Takes a packet of the source. Without `info` it is padding.
+    /// Takes a packet of the source. Without a `reading` it is padding.
     fn take(
         &mut self,
         packet: Incoming,
         seq: SeqNo,
-        info: Option<PayloadInfo>,
+        reading: Option<Reading>,
         feedback: &mut Feedback,
         cx: &mut Context,
     ) {
@@ -247,20 +264,20 @@ impl VideoReceiver {
             self.stats.duplicates += 1;
             return self.acknowledge(&packet, Place::Unwanted, feedback, cx);
         }
-        let media = Media::of(&packet, seq, rtp_time, info);
+        let media = Media::of(&packet, seq, rtp_time, reading);
         let headers = rating::headers(&media);
         let place = self.file(&packet, &media, feedback, cx);
 
         // A resend on the media SSRC looks like a late packet, but takes a round trip.
         let resent = matches!(place, Place::Fills(gap)
             if self.prospect(feedback, cx) != Prospect::None
-                && self.rtx_ssrc.is_none()
+                && self.rtx.ssrc.is_none()
                 && at - gap.asked.unwrap_or(gap.since) >= cx.rtt.or_guess() * 0.75);
         if let (Place::Fills(gap), false) = (place, resent) {
             self.buffer.reordering.on_late(at - gap.since);
         }
         if let Some(source) = self.latch.source.as_mut().filter(|_| !resent) {
-            match info {
+            match reading {
                 Some(_) => source.reception.on_packet(at, seq, header.timestamp),
                 None => source.reception.count(seq),
             }
@@ -273,45 +290,29 @@ impl VideoReceiver {
         self.measure(&packet, (!resent).then_some(&media), feedback, cx);
     }
 
-    /// RFC 4588. A packet too short for the original number is padding.
     fn on_rtx(
         &mut self,
-        mut packet: Incoming,
-        format: &dyn PayloadFormat,
+        (mut packet, codec): (Incoming, VideoCodec),
+        formats: &mut Formats,
         feedback: &mut Feedback,
         cx: &mut Context,
     ) -> Result<(), Refusal> {
-        let Incoming { at, header, .. } = packet;
-        let original = packet.payload.try_get_u16().ok();
-        let Some(source) = self.latch.source.as_ref() else {
-            // A sender that has had no feedback sends only padding until it gets some.
-            if original.is_none() {
-                self.acknowledge(&packet, Place::Next, feedback, cx);
-                return Ok(());
-            }
-            return Err(Refusal::Stray);
-        };
-        let seq = original.map(|wire| source.place(at, wire).ok_or(Refusal::Stray));
-        let (seq, rtp_time) = (seq.transpose()?, source.time(at, header.timestamp));
-        if header.ssrc == source.ssrc {
-            return Err(Refusal::Stray);
-        }
-        let info = seq.map(|_| inspect(&packet.payload, format).unwrap_or_default());
-        if let Some(earlier) = (self.rtx_ssrc.replace(header.ssrc)).filter(|it| *it != header.ssrc)
-        {
-            feedback.forget_stream(earlier);
-        }
-        match seq.zip(info) {
+        let source = self.latch.source.as_ref();
+        match self.rtx.unwrap(&mut packet, source, feedback)?.zip(source) {
             None => self.acknowledge(&packet, Place::Next, feedback, cx),
-            Some((seq, info)) => {
-                let media = Media::of(&packet, seq, rtp_time, info);
+            Some((seq, source)) => {
+                let rtp_time = source.time(packet.at, packet.header.timestamp);
+                let reading = inspect(&packet.payload, codec, formats).unwrap_or_default();
+                let media = Media::of(&packet, seq, rtp_time, reading);
                 match self.file(&packet, &media, feedback, cx) {
                     Place::Unwanted => self.stats.duplicates += 1,
                     _ => self.on_repaired(rating::headers(&media)),
                 }
             }
         }
-        self.measure(&packet, None, feedback, cx);
+        if self.latch.source.is_some() {
+            self.measure(&packet, None, feedback, cx);
+        }
         Ok(())
     }
 
@@ -320,12 +321,12 @@ impl VideoReceiver {
         (self.buffer).clear(now, DropCause::Incomplete, &mut self.stats, cx);
         self.parity.forget(feedback);
         self.skipped = Skipped::default();
-        for stream in self.rtx_ssrc.take().into_iter().chain([ssrc]) {
+        for stream in self.rtx.ssrc.take().into_iter().chain([ssrc]) {
             feedback.forget_stream(stream);
         }
         feedback.forget_twcc();
         self.rate_requests.restart();
-        self.keyframe_requests = KeyframeRequests::default();
+        self.requests.restart();
         self.monitor = rating::monitor();
     }
 
@@ -346,6 +347,9 @@ impl VideoReceiver {
         cx: &mut Context,
     ) -> Place {
         let place = self.buffer.insert(media, &mut self.stats, cx);
+        if let Some((reading, source)) = media.reading.zip(self.latch.source.as_ref()) {
+            (self.types).on_media(reading.codec, media.seq, source.highest());
+        }
         self.parity.on_media(media, place, cx);
         self.acknowledge(packet, place, feedback, cx);
         place
@@ -405,17 +409,20 @@ impl VideoReceiver {
     pub(super) fn play_out(
         &mut self,
         now: Timestamp,
-        format: &mut dyn PayloadFormat,
+        formats: &mut Formats,
         feedback: &Feedback,
         cx: &mut Context,
     ) {
-        let prospect = self.prospect(feedback, cx);
-        (self.buffer).play_out(now, prospect, format, &mut self.stats, cx);
+        let (prospect, source) = (self.prospect(feedback, cx), self.latch.source.as_ref());
+        (self.buffer).play_out(now, (prospect, source), formats, &mut self.stats, cx);
         if let Some(seq) = self.buffer.played.take() {
             let healing = self.mirrors(cx).then(|| cx.rtt.or_guess() + smear::HEALING);
             self.monitor.set_healing(healing);
             self.monitor.give_up_before(seq.wire());
         }
+        let is_expected = |source: &&Source| self.direction.receives() && !source.has_left();
+        let source = source.filter(is_expected);
+        self.requests.notify(now, source, &self.buffer, cx);
     }
 
     pub(super) fn requests_due(&self, feedback: &Feedback, cx: &Context) -> Option<Timestamp> {
@@ -424,10 +431,8 @@ impl VideoReceiver {
         if !self.direction.receives() {
             return rate;
         }
-        let nack = (self.buffer.nack_due()).filter(|_| self.prospect(feedback, cx).needs_nacks());
-        let keyframe =
-            (self.buffer.wants_keyframe()).and_then(|it| self.keyframe_requests.due(it, cx));
-        [rate, nack, keyframe].into_iter().flatten().min()
+        let picture = (self.requests).due(&self.buffer, || self.prospect(feedback, cx), cx);
+        rate.into_iter().chain(picture).min()
     }
 
     pub(super) fn take_requests(
@@ -452,28 +457,10 @@ impl VideoReceiver {
                 cx.events.push(Event::RateRequested(rate));
             }
         }
-        if !is_due || !self.direction.receives() {
-            return packets;
-        }
-        if self.prospect(feedback, cx).needs_nacks() {
-            let lost = self.buffer.take_nacks(now, cx);
-            packets.extend((!lost.is_empty()).then_some(Packet::Nack {
-                sender,
-                media,
-                lost,
-            }));
-        }
-        if let Some(wanted) = self.buffer.wants_keyframe()
-            && let Some(packet) = (self.keyframe_requests).poll(
-                now,
-                wanted,
-                (sender, source),
-                &mut self.buffer.references,
-                cx,
-            )
-        {
-            self.stats.keyframe_requests += 1;
-            packets.push(packet);
+        if is_due && self.direction.receives() {
+            let prospect = self.prospect(feedback, cx);
+            let buffer = (&mut self.buffer, prospect);
+            packets.extend(self.requests.take(now, (sender, source), buffer, cx));
         }
         packets
     }
@@ -488,6 +475,7 @@ impl VideoReceiver {
             lost: self.latch.lost(),
             jitter: source.map(|it| it.reception.jitter()).unwrap_or_default(),
             playout_delay: self.buffer.playout.delay(),
+            keyframe_requests: self.requests.keyframes_asked,
             quality: self.monitor.summary(),
             ..self.stats.clone()
         }

@@ -5,9 +5,11 @@ use vtrate_units::{PayloadType, SeqNo, Ssrc, TimeDelta, Timestamp, secs};
 
 use super::gaps::Place;
 use super::media::{Media, inspect};
+use super::types::Types;
+use crate::config::Config;
 use crate::context::Context;
 use crate::parity_tag::Tag;
-use crate::payload::PayloadFormat;
+use crate::payload::Formats;
 use crate::receive::feedback::Feedback;
 use crate::receive::packet::{Incoming, Refusal};
 use crate::receive::source::Source;
@@ -31,6 +33,12 @@ impl ParityReceiver {
             ssrc: None,
             decoder: None,
         }
+    }
+
+    /// Keeps its number, unless a format has taken that.
+    pub(super) fn renegotiate(&mut self, config: &Config) {
+        let kept = self.payload_type.filter(|it| !config.uses(*it));
+        self.payload_type = (config.parity_payload_type()).map(|free| kept.unwrap_or(free));
     }
 
     pub(super) fn on_media(&mut self, media: &Media, place: Place, cx: &Context) {
@@ -77,19 +85,22 @@ impl ParityReceiver {
             .is_some_and(|(it, _)| it.is_covered(seq))
     }
 
-    /// The next rebuilt packet. One that `format` cannot read is padding.
+    /// The next rebuilt packet. One that its format cannot read is padding.
     pub(super) fn poll(
         &mut self,
         now: Timestamp,
         source: &Source,
-        format: &dyn PayloadFormat,
+        types: &Types,
+        formats: &mut Formats,
     ) -> Option<Media> {
         let (decoder, _) = self.decoder.as_mut()?;
         decoder.poll().map(|rebuilt| Media {
             at: now,
             seq: rebuilt.seq,
             tag: Tag::from_wire(rebuilt.tag, source.latest_time()),
-            info: inspect(&rebuilt.payload, format).unwrap_or_default(),
+            reading: inspect(&rebuilt.payload, types.codec_at(rebuilt.seq), formats)
+                .unwrap_or_default(),
+            orientation: None,
             payload: rebuilt.payload,
         })
     }

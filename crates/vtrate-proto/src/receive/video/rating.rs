@@ -19,7 +19,9 @@ pub(super) fn monitor() -> Box<Monitor> {
 
 pub(super) fn headers(media: &Media) -> Packet {
     // A keyframe's PPS or SEI reads as `Delta`, so only `Key` is evidence. A recovery frame heals as it does.
-    let is_key = media.info.is_some_and(|info| info.kind == FrameKind::Key)
+    let is_key = media
+        .reading
+        .is_some_and(|reading| reading.info.kind == FrameKind::Key)
         || media.tag.reliance == Reliance::Confirmed;
     let size = bytes(media.payload.len());
     Packet::new(media.seq.wire(), media.tag.rtp_time.wire(), size, media.at)

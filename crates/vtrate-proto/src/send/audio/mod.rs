@@ -179,6 +179,7 @@ impl AudioSender {
             payload_type,
             rtp_time,
             reliance: Reliance::Any,
+            orientation: None,
             marker,
             payload: [payload, &[], &[]],
         };

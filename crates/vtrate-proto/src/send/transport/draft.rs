@@ -5,6 +5,7 @@ use vtrate_control::{MediaKind, PacketKind};
 use vtrate_units::{DataSize, PayloadType, RtpTime, SeqNo, Ssrc};
 
 use crate::context::Context;
+use crate::orientation::Orientation;
 use crate::rtp::{Header, MAX_PADDING, Reliance};
 
 /// What an outgoing SSRC is for. Each has sequence numbers of its own.
@@ -45,6 +46,7 @@ pub(in crate::send) struct Draft<'a> {
     pub(in crate::send) rtp_time: RtpTime,
     pub(in crate::send) marker: bool,
     pub(in crate::send) reliance: Reliance,
+    pub(in crate::send) orientation: Option<Orientation>,
     /// With no bytes here, a video packet is filled with padding.
     pub(in crate::send) payload: [&'a [u8]; 3],
 }
@@ -60,6 +62,7 @@ impl Draft<'_> {
             ssrc: self.numbers.ssrc,
             twcc_seq: self.numbers.twcc.map(SeqNo::wire),
             reliance: self.reliance,
+            orientation: self.orientation,
         };
         let wanted = match self.numbers.role {
             _ if self.payload.iter().any(|part| !part.is_empty()) => 0,
@@ -71,7 +74,7 @@ impl Draft<'_> {
         let room = cx.max_packet.bytes() - header.length();
         let padding = wanted.min(room).min(MAX_PADDING.into()) as u8;
         let mid = cx.mid_of(self.numbers.role.media());
-        let data = header.write(cx.twcc_id, mid, &self.payload, padding);
+        let data = header.write(cx.extension_ids(), mid, &self.payload, padding);
         let size = (cx.overhead).cost(header.length(), data.len() - header.length());
         (data, size)
     }

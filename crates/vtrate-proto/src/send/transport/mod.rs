@@ -330,7 +330,7 @@ impl Transport {
     }
 }
 
-fn uses_twcc(cx: &Context) -> bool {
+pub(super) fn uses_twcc(cx: &Context) -> bool {
     cx.has(Feature::TransportCc) && !cx.both_know_ccfb()
 }
 

@@ -30,7 +30,7 @@ enum Need {
 }
 
 #[derive(Debug)]
-pub(super) struct Keyframes {
+pub(crate) struct Keyframes {
     need: Need,
     /// Set if the peer cannot ask.
     interval: Option<TimeDelta>,
@@ -51,10 +51,8 @@ pub(super) struct Keyframes {
 
 impl Keyframes {
     pub(super) fn new(config: &Config) -> Self {
-        let can_ask = config.features.has_keyframe_requests();
-        let freezes = config.video.on_loss == LossHandling::Freeze;
         Self {
-            interval: (config.video.keyframe_interval).filter(|_| freezes && !can_ask),
+            interval: interval(config),
             need: Need::Requested,
             asked: None,
             last: None,
@@ -66,6 +64,17 @@ impl Keyframes {
             recoveries: 0,
             requests: 0,
         }
+    }
+
+    pub(super) fn renegotiate(&mut self, config: &Config) {
+        self.interval = interval(config);
+    }
+
+    /// The peer has asked by a way whose delay is unknown, so the request is never ignored.
+    pub(crate) fn force(&mut self) {
+        self.requests += 1;
+        self.references.forget();
+        self.need = self.need.max(Need::Requested);
     }
 
     /// Takes a PLI. One that crossed a keyframe on the way is ignored, and a volley of them is
@@ -190,4 +199,10 @@ impl Keyframes {
         self.sent += 1;
         self.last = Some((now, std::mem::replace(&mut self.need, Need::None)));
     }
+}
+
+fn interval(config: &Config) -> Option<TimeDelta> {
+    let can_ask = config.features.has_keyframe_requests();
+    let freezes = config.video.on_loss == LossHandling::Freeze;
+    (config.video.keyframe_interval).filter(|_| freezes && !can_ask)
 }

@@ -1,5 +1,6 @@
 //! What is done about the packets that are missing: resend them, or start afresh.
 
+use vtrate_control::Fate;
 use vtrate_retransmit::Timing;
 use vtrate_units::{TimeDelta, Timestamp};
 
@@ -13,12 +14,12 @@ use super::streams::VideoStreams;
 use crate::context::Context;
 use crate::event::{DropCause, Event};
 use crate::frame::FrameKind;
-use crate::send::transport::Transport;
+use crate::send::transport::{Transport, Verdict};
 
 /// The parts of the sender that the choice depends on and changes.
 pub(super) struct Mending<'a> {
     pub(super) interval: TimeDelta,
-    pub(super) streams: &'a VideoStreams,
+    pub(super) streams: &'a mut VideoStreams,
     pub(super) budget: &'a mut Budget,
     pub(super) repairs: &'a mut Repairs,
     pub(super) instant: Option<&'a mut InstantRepair>,
@@ -97,6 +98,31 @@ impl Mending<'_> {
         }
     }
 
+    pub(super) fn on_verdict(
+        &mut self,
+        now: Timestamp,
+        verdict: Verdict,
+        transport: &Transport,
+        cx: &Context,
+    ) {
+        if let Some(instant) = &mut self.instant {
+            instant.on_fate(now, verdict.id, verdict.fate, cx);
+            if let (Fate::Arrived(_), Some(sent)) =
+                (verdict.fate, self.repairs.sent_once_at(verdict.seq))
+            {
+                instant.on_round_trip(now, sent);
+            }
+        }
+        // It holds the parameter sets, and this peer has no way to ask for them.
+        if !matches!(verdict.fate, Fate::Arrived(_))
+            && self.repairs.opens_keyframe(verdict.seq)
+            && !(self.repairs.acts_on_acks(transport, cx) || cx.has_keyframe_requests())
+        {
+            self.keyframes.on_broken();
+        }
+        self.repairs.on_verdict(verdict, transport, cx);
+    }
+
     fn find_missing(&mut self, now: Timestamp, cx: &Context) {
         while let Some((seq, id)) = self.instant.as_mut().and_then(|it| it.take_overdue(now)) {
             self.repairs.on_missing(seq, id, cx);
@@ -130,6 +156,19 @@ impl Mending<'_> {
         self.drop_waiting(DropCause::MissingReference, cx);
         self.start_afresh(cx);
         self.keyframes.waive_spacing();
+    }
+
+    /// Lets nothing leave that was encoded so far, not even the rest of a begun frame, and goes on with
+    /// a keyframe.
+    pub(super) fn cut_off(&mut self, cause: DropCause, cx: &mut Context) {
+        // With no gap in the numbers, a frame that is cut short would pass for whole.
+        if self.queue.interrupt() {
+            self.streams.media.skip_number();
+        }
+        self.drop_waiting(cause, cx);
+        self.keyframes.references.forget();
+        self.start_over(cx);
+        self.repairs.seal(self.streams.media.next_seq());
     }
 
     /// Returns whether any frame was waiting.

@@ -3,9 +3,12 @@
 mod budget;
 mod cadence;
 mod calibration;
+mod codec;
+mod coverage;
 mod departures;
 mod history;
 mod instant;
+mod intake;
 mod keyframes;
 mod mending;
 mod mirror;
@@ -18,34 +21,36 @@ mod references;
 mod repair;
 mod streams;
 
-use vtrate_control::{Capture, Fate};
+use vtrate_control::Capture;
 use vtrate_retransmit::{Grant, Timing};
 use vtrate_rtcp::Packet;
-use vtrate_units::{Bitrate, DataSize, RtpTime, TimeDelta, Timestamp, bytes, secs};
+use vtrate_units::{Bitrate, RtpTime, TimeDelta, Timestamp, bytes, secs};
 
 use self::budget::{Budget, Wanted};
 use self::cadence::Cadence;
 use self::calibration::Calibration;
+use self::codec::SentCodec;
 use self::departures::{Departures, may_resend};
 use self::instant::InstantRepair;
+use self::intake::{FrameCounts, Intake};
 use self::keyframes::Keyframes;
 use self::mending::Mending;
 use self::packet_rate::PacketRate;
 use self::packetizer::Packetizer;
 use self::peer_limits::PeerLimits;
 use self::protection::Protection;
-use self::queue::{FrameId, FrameTag, Queue};
+use self::queue::{FrameId, Queue};
 use self::repair::Repairs;
 use self::streams::VideoStreams;
 use super::breaker::Breaker;
 use super::transport::{Activity, Demand, Transport, Verdict};
 use crate::announce::{Message, Resends};
-use crate::config::{Config, Direction, Repair};
+use crate::config::{Config, Direction, Negotiated, Repair};
 use crate::context::Context;
 use crate::event::{DropCause, Event, MediaKind, SendError, Transmit};
 use crate::frame::{EncodedFrame, FrameBudget, FrameKind};
 use crate::hint::HintTracker;
-use crate::payload::PayloadFormat;
+use crate::payload::Formats;
 use crate::repair_policy::RepairPolicy;
 use crate::stats::{RepairStats, SentStats};
 
@@ -56,24 +61,18 @@ const MAX_QUEUE_AGE: TimeDelta = secs(1);
 /// A tail that took no more than this many frame intervals to send is resent whole.
 const SHORT_TAIL: f64 = 2.0;
 
-#[derive(Debug, Default)]
-struct FrameCounts {
-    sent: u64,
-    skipped: u64,
-    dropped: u64,
-}
-
 pub(crate) struct VideoSender {
     pub(crate) direction: Direction,
     pub(crate) streams: VideoStreams,
     pub(crate) peer_limits: PeerLimits,
     pub(super) cadence: Cadence,
     pub(super) breaker: Breaker,
-    pub(super) packet_rate: PacketRate,
+    packet_rate: PacketRate,
+    codec: SentCodec,
     budget: Budget,
     calibration: Calibration,
     hints: HintTracker,
-    keyframes: Keyframes,
+    pub(crate) keyframes: Keyframes,
     packetizer: Packetizer,
     queue: Queue,
     repairs: Repairs,
@@ -85,7 +84,7 @@ pub(crate) struct VideoSender {
 
 impl VideoSender {
     pub(super) fn new(now: Timestamp, config: &Config, random: &mut fastrand::Rng) -> Self {
-        let (video, streams) = (&config.video, VideoStreams::new(&config.video, random));
+        let (video, streams) = (&config.video, VideoStreams::new(config, random));
         Self {
             direction: video.direction,
             peer_limits: PeerLimits::new(streams.media.ssrc, video.frame_rate),
@@ -93,6 +92,7 @@ impl VideoSender {
             cadence: Cadence::new(video.frame_rate.interval()),
             breaker: Breaker::new(now, MediaKind::Video, config.circuit_breakers),
             packet_rate: PacketRate::default(),
+            codec: SentCodec::new(video.codec),
             budget: Budget::new(now, config.repair_thresholds),
             calibration: Calibration::new(video.budgets),
             hints: HintTracker::new(config.limits.start()),
@@ -103,6 +103,48 @@ impl VideoSender {
             instant: (config.repair_timing == Timing::Instant).then(|| InstantRepair::new(now)),
             protection: Protection::new(config),
             frames: FrameCounts::default(),
+        }
+    }
+
+    /// Takes what an offer says of the peer's packet rate and decoder.
+    pub(super) fn follow(&mut self, terms: &Negotiated) {
+        self.packet_rate.set_limit(terms.max_packet_rate);
+        self.hints.set_decoder(terms.peer_decoder);
+        self.cadence.set_limit(self.hints.most_frames());
+    }
+
+    /// Takes the formats of a later offer. The SSRCs and their numbers go on.
+    pub(crate) fn renegotiate(&mut self, now: Timestamp, config: &Config, cx: &mut Context) {
+        if self.codec.set(now, config.video.codec) {
+            self.mending().cut_off(DropCause::CodecChanged, cx);
+        }
+        if self.streams.renegotiate(config, cx) {
+            self.repairs.seal(self.streams.media.next_seq());
+        }
+        let policy = RepairPolicy::new(config);
+        // The two codecs may no longer agree on what was concealed.
+        if policy.mirror_version() != self.policy().mirror_version() {
+            self.keyframes.references.forget();
+            self.start_over(cx);
+        }
+        (self.repairs.policy, self.protection.policy) = (policy, policy);
+        self.keyframes.renegotiate(config);
+        self.packetizer.renegotiate(config);
+    }
+
+    /// Nothing of the picture leaves after a mute. If that cuts a frame off, a keyframe follows. One
+    /// also ends a time in which no video was `agreed`, since the peer may have reset its decoder.
+    pub(crate) fn set_direction(
+        &mut self,
+        direction: Direction,
+        agreed: Direction,
+        cx: &mut Context,
+    ) {
+        let stops = std::mem::replace(&mut self.direction, direction).sends() && !direction.sends();
+        if !agreed.sends() || (stops && !self.queue.is_empty()) {
+            self.mending().cut_off(DropCause::NotSending, cx);
+        } else if stops {
+            self.repairs.seal(self.streams.media.next_seq());
         }
     }
 
@@ -145,6 +187,13 @@ impl VideoSender {
         self.is_paused(transport.rate.peer_limit()) || self.breaker.tripped().is_some()
     }
 
+    /// `None` if the peer's decoder has no time for this capture.
+    pub(super) fn on_capture(&mut self, now: Timestamp) -> Option<()> {
+        let is_taken = self.cadence.on_capture(now);
+        self.frames.skipped += u64::from(!is_taken);
+        is_taken.then_some(())
+    }
+
     pub(super) fn frame_budget(
         &mut self,
         now: Timestamp,
@@ -155,6 +204,7 @@ impl VideoSender {
         let mut budget = planned.map(|(grant, kind)| self.describe(grant, kind, transport, cx));
         match &mut budget {
             Some(budget) => {
+                self.codec.on_budget(now);
                 self.keyframes.add_periodic(now, budget);
                 self.calibration.correct(budget, self.cadence.interval());
             }
@@ -216,6 +266,7 @@ impl VideoSender {
             size,
             rate: size / span,
             kind,
+            codec: self.codec.get(),
             max_slice: self.packetizer.max_slice(cx),
             hint: self.hints.hint(),
             losses: Vec::new(),
@@ -238,70 +289,36 @@ impl VideoSender {
         &mut self,
         now: Timestamp,
         frame: EncodedFrame,
-        format: &mut dyn PayloadFormat,
+        formats: &mut Formats,
         transport: &Transport,
         cx: &mut Context,
     ) -> Result<RtpTime, SendError> {
-        let EncodedFrame {
-            data,
-            kind,
-            captured,
-            retention,
-        } = frame;
-        self.keyframes.on_encoded(kind);
-        self.calibration.on_frame(kind, bytes(data.len()));
+        self.calibration
+            .on_frame(frame.kind, bytes(frame.data.len()));
         self.cadence.on_frame(now);
-        let (packets, rtp_time) = (self.packetizer.cut(&data, format, transport, cx))
-            .and_then(|packets| Ok((packets, self.streams.media.stamp(captured)?)))
-            .inspect_err(|_| self.keyframes.on_broken())?;
-        if let Some(cause) = self.refusal(now, kind, packets, transport) {
-            self.keyframes.on_broken();
-            self.frames.dropped += 1;
-            cx.events.push(Event::FrameDropped { rtp_time, cause });
-            return Ok(rtp_time);
-        }
-        let id = FrameId(self.frames.sent);
-        self.frames.sent += 1;
-        let frame = FrameTag {
-            id,
-            rtp_time,
-            captured,
-            kind,
+        let mut intake = Intake {
+            is_held: self.is_held(transport),
+            codec: &mut self.codec,
+            stream: &mut self.streams.media,
+            budget: &mut self.budget,
+            keyframes: &mut self.keyframes,
+            packetizer: &mut self.packetizer,
+            queue: &mut self.queue,
+            protection: &mut self.protection,
+            frames: &mut self.frames,
         };
-        self.keyframes.on_sent(now, frame, retention);
-        let (mut size, mut largest) = (DataSize::ZERO, DataSize::ZERO);
-        for packet in self.packetizer.packets(frame, cx) {
-            (size, largest) = (size + packet.size, largest.max(packet.size));
-            self.queue.push(now, packet);
-        }
-        self.budget.planner.spend(size);
-        self.protection.on_frame(packets, size, largest);
-        Ok(rtp_time)
+        intake.take(now, frame, formats, transport, cx)
     }
 
-    fn refusal(
-        &mut self,
-        now: Timestamp,
-        kind: FrameKind,
-        packets: usize,
-        transport: &Transport,
-    ) -> Option<DropCause> {
-        let overdrawn = self.budget.is_overdrawn(now, transport);
-        if self.is_held(transport) {
-            Some(DropCause::NotSending)
-        } else if !self.keyframes.can_decode(kind) {
-            Some(DropCause::MissingReference)
-        } else {
-            (overdrawn || !self.queue.has_room_for(packets)).then_some(DropCause::SendQueueFull)
-        }
-    }
-
-    pub(super) fn drop_stale_frames(&mut self, now: Timestamp, cx: &mut Context) {
+    /// Acts on all that has become due.
+    pub(super) fn update(&mut self, now: Timestamp, transport: &Transport, cx: &mut Context) {
+        (self.hints.take_news().into_iter()).for_each(|it| cx.events.push(Event::FormatHint(it)));
         if self.queue.age(now) > MAX_QUEUE_AGE
             && self.mending().drop_waiting(DropCause::SendQueueFull, cx)
         {
             self.keyframes.on_broken();
         }
+        self.pay_for_repairs(now, transport, cx);
     }
 
     pub(super) fn has_packets(&self, transport: &Transport) -> bool {
@@ -399,22 +416,7 @@ impl VideoSender {
         cx: &Context,
     ) {
         self.packetizer.on_fate(verdict.id, verdict.fate, cx);
-        if let Some(instant) = &mut self.instant {
-            instant.on_fate(now, verdict.id, verdict.fate, cx);
-            if let (Fate::Arrived(_), Some(sent)) =
-                (verdict.fate, self.repairs.sent_once_at(verdict.seq))
-            {
-                instant.on_round_trip(now, sent);
-            }
-        }
-        // It holds the parameter sets, and this peer has no way to ask for them.
-        if !matches!(verdict.fate, Fate::Arrived(_))
-            && self.repairs.opens_keyframe(verdict.seq)
-            && !(self.repairs.acts_on_acks(transport, cx) || cx.has_keyframe_requests())
-        {
-            self.keyframes.on_broken();
-        }
-        self.repairs.on_verdict(verdict, transport, cx);
+        self.mending().on_verdict(now, verdict, transport, cx);
     }
 
     /// Whether nothing is about to follow the packets sent, and their loss would be acted on.
@@ -442,7 +444,7 @@ impl VideoSender {
     fn mending(&mut self) -> Mending<'_> {
         Mending {
             interval: self.cadence.interval(),
-            streams: &self.streams,
+            streams: &mut self.streams,
             budget: &mut self.budget,
             repairs: &mut self.repairs,
             instant: self.instant.as_mut(),

@@ -9,11 +9,12 @@ use super::queue::{FrameTag, VideoPacket};
 use crate::bounds::{MAX_FRAME, MAX_FRAME_PACKETS};
 use crate::config::{Config, NalFraming, Repair, VideoCodec};
 use crate::context::Context;
-use crate::event::SendError;
+use crate::event::{MediaKind, SendError};
+use crate::orientation::Orientation;
 use crate::payload::{Packing, Payload, PayloadFormat, Slices, to_annex_b};
 use crate::repair_policy::RepairPolicy;
 use crate::rtp;
-use crate::send::transport::{Transport, header_cost};
+use crate::send::transport::{Transport, header_cost, uses_twcc};
 
 /// Splitting a frame further would spend more on headers than the timing is worth.
 const LEAST_PART: DataSize = bytes(200);
@@ -29,6 +30,10 @@ pub(super) struct Packetizer {
     slice_size: Option<DataSize>,
     /// Whether the encoder was told to keep its slices within a packet.
     asks_for_slices: bool,
+    /// Whether a slice that is too large cannot be sent at all.
+    is_single_nal: bool,
+    /// The last that the app has set.
+    orientation: Option<Orientation>,
     policy: RepairPolicy,
     /// Under adaptive repair.
     sizer: Option<SliceSizer>,
@@ -44,12 +49,16 @@ impl Packetizer {
     pub(super) fn new(config: &Config) -> Self {
         Self {
             framing: match config.video.codec {
-                VideoCodec::H264 | VideoCodec::H264SingleNal => config.video.nal_framing,
+                VideoCodec::H264 | VideoCodec::H264SingleNal | VideoCodec::H265 => {
+                    config.video.nal_framing
+                }
                 _ => NalFraming::AnnexB,
             },
             slice_size: config.video.slice_size,
             asks_for_slices: config.video.slice_size.is_some()
                 || config.video.codec == VideoCodec::H264SingleNal,
+            is_single_nal: config.video.codec == VideoCodec::H264SingleNal,
+            orientation: None,
             policy: RepairPolicy::new(config),
             sizer: matches!(config.repair, Repair::Adaptive | Repair::Adaptive012)
                 .then(SliceSizer::default),
@@ -57,6 +66,20 @@ impl Packetizer {
             in_doubt: 0,
             payloads: Vec::new(),
         }
+    }
+
+    /// Keeps what was learnt of the link.
+    pub(super) fn renegotiate(&mut self, config: &Config) {
+        let new = Self::new(config);
+        (self.framing, self.slice_size, self.policy) = (new.framing, new.slice_size, new.policy);
+        (self.asks_for_slices, self.is_single_nal) = (new.asks_for_slices, new.is_single_nal);
+    }
+
+    /// Takes what the app says of a frame, and returns what the peer is told. Every frame has it, since
+    /// browsers take a frame without one for upright, and a loss then costs nothing.
+    pub(super) fn orient(&mut self, set: Option<Orientation>, cx: &Context) -> Option<Orientation> {
+        self.orientation = set.or(self.orientation);
+        cx.orientation_id.and(self.orientation)
     }
 
     pub(super) fn on_sent(&mut self, id: PacketId, size: DataSize) {
@@ -98,7 +121,7 @@ impl Packetizer {
     }
 
     fn largest_slice(&self, cx: &Context) -> DataSize {
-        let room = max_payload(cx);
+        let room = self.max_payload(cx);
         self.slice_size.map_or(room, |size| size.min(room))
     }
 
@@ -127,7 +150,7 @@ impl Packetizer {
             let limit = MAX_FRAME;
             return Err(SendError::TooLarge { size, limit });
         }
-        let mut packing = Packing::up_to(max_payload(cx));
+        let mut packing = Packing::up_to(self.max_payload(cx));
         let parts = least_packets(size, transport);
         if parts > 1 {
             packing.preferred = packing.max.min(bytes(data.len().div_ceil(parts) + 2));
@@ -163,12 +186,26 @@ impl Packetizer {
         cx: &Context,
     ) -> impl Iterator<Item = VideoPacket> {
         let (header, count) = (header_cost(cx), self.payloads.len());
-        (self.payloads.drain(..).enumerate()).map(move |(index, payload)| VideoPacket {
-            frame,
-            marker: index + 1 == count,
-            size: header + payload.size(),
-            payload,
+        let oriented = frame.orientation.map(|_| header + orientation_cost(cx));
+        (self.payloads.drain(..).enumerate()).map(move |(index, payload)| {
+            let marker = index + 1 == count;
+            VideoPacket {
+                frame,
+                marker,
+                size: oriented.filter(|_| marker).unwrap_or(header) + payload.size(),
+                payload,
+            }
         })
+    }
+
+    /// The most payload that a packet can carry, with room to be resent in any form or covered by
+    /// parity. A slice that cannot be split must leave room for an orientation that is yet to be set.
+    fn max_payload(&self, cx: &Context) -> DataSize {
+        let is_oriented =
+            cx.orientation_id.is_some() && (self.orientation.is_some() || self.is_single_nal);
+        let elements = rtp::TWCC_ELEMENT + usize::from(is_oriented) * rtp::BYTE_ELEMENT;
+        let resent = rtp::extension_length(elements, None) + rtp::RTX_PREFIX;
+        cx.max_packet - bytes(rtp::HEADER + resent.max(vtrate_fec::OVERHEAD))
     }
 }
 
@@ -177,8 +214,9 @@ fn least_packets(size: DataSize, transport: &Transport) -> usize {
     (transport.rate.decision().min_packets).min((size / LEAST_PART) as usize)
 }
 
-/// The most payload that a packet can carry, with room to be resent in any form or covered by parity.
-fn max_payload(cx: &Context) -> DataSize {
-    let room = (rtp::EXTENSION + rtp::RTX_PREFIX).max(vtrate_fec::OVERHEAD);
-    cx.max_packet - bytes(rtp::HEADER + room)
+/// What an orientation adds to a packet's headers.
+fn orientation_cost(cx: &Context) -> DataSize {
+    let number = usize::from(uses_twcc(cx)) * rtp::TWCC_ELEMENT;
+    let extension = rtp::extension_length(number + rtp::BYTE_ELEMENT, cx.mid_of(MediaKind::Video));
+    cx.overhead.cost(rtp::HEADER + extension, 0) - header_cost(cx)
 }

@@ -6,7 +6,9 @@ use vtrate_control::PacketId;
 use vtrate_units::{DataSize, RtpTime, SeqNo, TimeDelta, Timestamp};
 
 use crate::bounds::MAX_FRAME_PACKETS;
+use crate::config::VideoCodec;
 use crate::frame::FrameKind;
+use crate::orientation::Orientation;
 use crate::payload::Payload;
 use crate::rtp::Reliance;
 
@@ -24,6 +26,8 @@ pub(super) struct FrameTag {
     pub(super) rtp_time: RtpTime,
     pub(super) captured: Timestamp,
     pub(super) kind: FrameKind,
+    pub(super) codec: VideoCodec,
+    pub(super) orientation: Option<Orientation>,
 }
 
 impl FrameTag {
@@ -43,6 +47,13 @@ pub(super) struct VideoPacket {
     pub(super) marker: bool,
     /// With all headers.
     pub(super) size: DataSize,
+}
+
+impl VideoPacket {
+    /// A frame's last packet has it.
+    pub(super) fn orientation(&self) -> Option<Orientation> {
+        self.frame.orientation.filter(|_| self.marker)
+    }
 }
 
 /// One transmission of a packet, the first or a later one.
@@ -112,6 +123,11 @@ impl Queue {
     /// How long the oldest packet has waited.
     pub(super) fn age(&self, now: Timestamp) -> TimeDelta {
         (self.packets.front()).map_or(TimeDelta::ZERO, |(queued, _)| now - *queued)
+    }
+
+    /// Has the rest of a begun frame count as waiting. Returns whether there is any.
+    pub(super) fn interrupt(&mut self) -> bool {
+        std::mem::take(&mut self.mid_frame)
     }
 
     /// Drops the frames that have not begun to leave, tells `each` of them, and returns their

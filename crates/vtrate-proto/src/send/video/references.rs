@@ -68,6 +68,7 @@ mod tests {
     use vtrate_units::{TimeDelta, millis};
 
     use super::*;
+    use crate::config::VideoCodec;
     use crate::frame::FrameKind;
     use crate::send::video::queue::FrameId;
 
@@ -79,6 +80,8 @@ mod tests {
                 rtp_time: RtpTime(n * 3000),
                 captured: Timestamp::at(millis(n)),
                 kind: FrameKind::Delta,
+                codec: VideoCodec::H264,
+                orientation: None,
             };
             references.on_sent(frame);
             if n % 10 == 0 {

@@ -7,6 +7,7 @@ use vtrate_control::{Fate, PacketId};
 use vtrate_retransmit::Planner;
 use vtrate_units::{DataSize, SeqNo, Share, TimeDelta, Timestamp, millis};
 
+use super::coverage::Coverage;
 use super::history::{History, State, Stored};
 use super::mirror::MirrorNews;
 use super::protection::Protection;
@@ -43,8 +44,10 @@ pub(super) struct Repairs {
     fresh_start: SeqNo,
     /// Packets before this one are of no use, because a fresh start replaces them.
     useless_before: SeqNo,
-    /// Parity leaves out the packets before this one, since one of them was given up.
-    given_up_before: SeqNo,
+    /// Packets before this one left before a mute, or with other headers: a number must never leave
+    /// twice with different bytes, or SRTP would reuse its key stream.
+    sealed_before: SeqNo,
+    coverage: Coverage,
     /// Under instant repair, the frames before this one have had their time.
     closed_before: FrameId,
     /// A packet that later frames depend on was given up.
@@ -65,7 +68,8 @@ impl Repairs {
             latest_frame: None,
             fresh_start: SeqNo::default(),
             useless_before: SeqNo::default(),
-            given_up_before: SeqNo::default(),
+            sealed_before: SeqNo::default(),
+            coverage: Coverage::default(),
             closed_before: FrameId(0),
             reference_lost: false,
             mirror: MirrorNews::default(),
@@ -88,6 +92,7 @@ impl Repairs {
     pub(super) fn on_first_sent(&mut self, seq: SeqNo, stored: Stored, cx: &Context) {
         let frame = stored.packet.frame;
         if (self.latest_frame).is_none_or(|(latest, ..)| latest.id != frame.id) {
+            self.coverage.on_frame(seq, frame, self.latest_frame());
             self.latest_frame = Some((frame, seq));
             if frame.kind != FrameKind::Delta {
                 self.fresh_start = seq;
@@ -114,7 +119,10 @@ impl Repairs {
         let Verdict { seq, id, fate, .. } = verdict;
         match fate {
             Fate::Arrived(_) => {
-                (self.history.get(seq).into_iter()).for_each(|it| it.state = State::Settled)
+                if let Some(stored) = self.history.get(seq) {
+                    stored.state = State::Settled;
+                    self.coverage.on_arrived(seq, &stored.packet);
+                }
             }
             _ if !self.acts_on_acks(transport, cx) => {}
             Fate::Lost => self.defer(seq, id, cx),
@@ -175,7 +183,7 @@ impl Repairs {
 
     /// The packets for parity to cover now, with their numbers.
     pub(super) fn unsettled(&self) -> Option<(Range<SeqNo>, impl Iterator<Item = &VideoPacket>)> {
-        let from = (self.fresh_start.max(self.useless_before)).max(self.given_up_before);
+        let from = (self.fresh_start.max(self.useless_before)).max(self.coverage.first()?);
         self.history.unsettled(from, vtrate_fec::MAX_WINDOW)
     }
 
@@ -289,12 +297,13 @@ impl Repairs {
         };
         let resends = self.policy.repair != Repair::None;
         let is_open = stored.packet.frame.id >= self.closed_before;
-        resends && is_open && seq >= self.useless_before && now - stored.first_sent <= limit
+        let from = self.useless_before.max(self.sealed_before);
+        resends && is_open && seq >= from && now - stored.first_sent <= limit
     }
 
     fn abandon(&mut self, seq: SeqNo, cx: &Context) {
         self.abandoned += 1;
-        self.given_up_before = self.given_up_before.max(seq + 1);
+        self.coverage.leave_out(seq);
         let stored = self.history.get(seq);
         let concealed = self.policy.mirrors(cx) && stored.is_some();
         self.reference_lost |= !concealed && seq >= self.fresh_start.max(self.useless_before);
@@ -366,6 +375,13 @@ impl Repairs {
     /// Stops repairing the packets before `seq`: a fresh start will follow them.
     pub(super) fn write_off(&mut self, seq: SeqNo) {
         self.useless_before = seq;
+    }
+
+    /// Repairs none of the packets before `seq` any more.
+    pub(super) fn seal(&mut self, seq: SeqNo) {
+        self.sealed_before = seq;
+        self.coverage.leave_out(seq - 1);
+        self.copies.clear();
     }
 
     /// Says once that a packet which later frames depend on was given up.

@@ -10,36 +10,69 @@ use vtrate_units::{ClockRate, DataSize, PayloadType, SeqNo, Ssrc, Timestamp, byt
 use super::history::{State, Stored};
 use super::queue::{FrameTag, VideoPacket};
 use super::repair::Repairs;
-use crate::config::VideoConfig;
+use crate::config::{Config, MidExtension, Negotiated};
 use crate::context::Context;
 use crate::event::Transmit;
 use crate::parity_tag::Tag;
 use crate::payload::Payload;
-use crate::rtp::{MAX_PADDING, Reliance};
+use crate::rtp::{ExtensionIds, MAX_PADDING, Reliance};
 use crate::send::stream::RtpStream;
 use crate::send::transport::{Draft, Numbers, Role, Transport, header_cost};
 
+/// The settings that show in the header of a packet on the media SSRC.
+#[derive(Clone, Copy, PartialEq)]
+struct Labels {
+    payload_type: PayloadType,
+    ids: ExtensionIds,
+    mid: Option<MidExtension>,
+}
+
 pub(crate) struct VideoStreams {
     pub(in crate::send) media: RtpStream,
-    payload_type: PayloadType,
+    labels: Labels,
     pub(crate) rtx: RtpStream,
     rtx_payload_type: Option<PayloadType>,
     parity: RtpStream,
+    /// The call's other payload types. The peer may announce one of them for parity until it has seen
+    /// a later offer.
+    taken: Vec<PayloadType>,
     /// The latest parity payload. Kept for its allocation.
     parity_payload: Vec<u8>,
 }
 
 impl VideoStreams {
-    pub(super) fn new(config: &VideoConfig, random: &mut fastrand::Rng) -> Self {
+    pub(super) fn new(call: &Config, random: &mut fastrand::Rng) -> Self {
+        let (config, mid) = (&call.video, Negotiated::of(call).mid);
         Self {
             media: RtpStream::new(config.ssrc, ClockRate::VIDEO, random),
-            payload_type: config.payload_type.send,
+            labels: Labels {
+                payload_type: config.payload_type.send,
+                ids: ExtensionIds {
+                    twcc: config.transport_cc_id,
+                    orientation: config.orientation_id,
+                    mid: mid.map(|mid| mid.id),
+                },
+                mid,
+            },
+            taken: Vec::from_iter(call.sent_types().map(|types| types.send)),
             rtx: RtpStream::new(config.rtx_ssrc, ClockRate::VIDEO, random),
             rtx_payload_type: config.rtx.map(|types| types.send),
             // Drawn aside, so that a seed gives the other streams the numbers that it always has.
             parity: RtpStream::new(None, ClockRate::VIDEO, &mut random.clone().fork()),
             parity_payload: Vec::new(),
         }
+    }
+
+    /// Returns whether a packet that has left would now be written differently.
+    pub(super) fn renegotiate(&mut self, config: &Config, cx: &Context) -> bool {
+        self.rtx_payload_type = config.video.rtx.map(|types| types.send);
+        self.taken = Vec::from_iter(config.sent_types().map(|types| types.send));
+        let labels = Labels {
+            payload_type: config.video.payload_type.send,
+            ids: cx.extension_ids(),
+            mid: cx.mid,
+        };
+        std::mem::replace(&mut self.labels, labels) != labels
     }
 
     pub(in crate::send) fn all(&mut self) -> [&mut RtpStream; 3] {
@@ -112,7 +145,8 @@ impl VideoStreams {
         transport: &mut Transport,
         cx: &Context,
     ) -> Option<(Transmit, Range<SeqNo>)> {
-        let (payload_type, frame) = cx.peer_parity().zip(repairs.latest_frame())?;
+        let payload_type = cx.peer_parity().filter(|it| !self.taken.contains(it))?;
+        let frame = repairs.latest_frame()?;
         let (window, sources) = repairs.unsettled()?;
         let key = self.parity.next_seq().wire() as u8;
         let mut writer = ParityWriter::new(&mut self.parity_payload, window.start, key);
@@ -137,6 +171,7 @@ impl VideoStreams {
             rtp_time: frame.rtp_time,
             marker,
             reliance: Reliance::Any,
+            orientation: None,
             payload: [&[], &[], &self.parity_payload],
         };
         Some((transport.send(now, draft, cx), window))
@@ -164,6 +199,7 @@ impl VideoStreams {
             rtp_time: frame.rtp_time,
             marker: false,
             reliance: Reliance::Any,
+            orientation: None,
             payload: [&[]; 3],
         };
         transport.send(now, draft, cx)
@@ -204,10 +240,11 @@ impl VideoStreams {
                 twcc: stored.twcc,
                 carries: Some(seq),
             },
-            payload_type: self.payload_type,
+            payload_type: self.labels.payload_type,
             rtp_time: stored.packet.frame.rtp_time,
             marker: stored.packet.marker,
             reliance: stored.packet.frame.reliance(),
+            orientation: stored.packet.orientation(),
             payload: [&[], header, body],
         }
     }

@@ -24,7 +24,7 @@ const MAX_FLYING: usize = 256;
 
 #[derive(Debug)]
 pub(super) struct Protection {
-    policy: RepairPolicy,
+    pub(super) policy: RepairPolicy,
     price: Price,
     situation: Situation,
     /// Parity packets for each source packet.
