@@ -5,7 +5,8 @@ use std::fmt::Display;
 use bytes::Bytes;
 use vtrate_h264::{Picture, PictureError};
 use vtrate_proto::{
-    DecoderFeedback, EncodedFrame, FrameBudget, LossHandling, Presentation, VideoConfig, VideoFrame,
+    DecoderFeedback, EncodedFrame, FrameBudget, LossHandling, Presentation, VideoCodec,
+    VideoConfig, VideoFrame,
 };
 use vtrate_units::{TimeDelta, Timestamp, millis};
 
@@ -20,6 +21,14 @@ const NO_OPENH264: &str = "OpenH264 is not in this build: vtrate-media needs its
 /// The least time between two long-term references. A confirmation takes up to 250 ms and a round
 /// trip, so on a short path the confirmed picture is about half a second old.
 pub(crate) const MARK_INTERVAL: TimeDelta = millis(300);
+
+/// The kind of H.264 that an encoder makes for `budget`, whatever codec that asks for.
+pub(crate) fn h264_of(budget: &FrameBudget) -> VideoCodec {
+    match budget.codec {
+        VideoCodec::H264SingleNal => VideoCodec::H264SingleNal,
+        _ => VideoCodec::H264,
+    }
+}
 
 /// Turns pictures into frames that fit their budgets.
 pub trait Encoder: Send {

@@ -11,7 +11,7 @@ use crate::{CodecError, Encoder};
 const SETTLING: TimeDelta = secs(5);
 
 /// Shrinks pictures and thins out captures as the budgets' [`FormatHint`] says.
-/// The camera's own size is kept for the first five seconds.
+/// The camera's own size is kept for the first five seconds, as far as the peer can decode it.
 pub struct HintFollower {
     encoder: Box<dyn Encoder>,
     camera: FrameRate,
@@ -53,9 +53,64 @@ impl Encoder for HintFollower {
         let hint = if settled {
             self.hint
         } else {
-            FormatHint::UNLIMITED
+            self.hint.decodable()
         };
         let picture = crate::scale(picture, hint.resolution(picture.size()))?;
         self.encoder.encode(&picture, captured, budget)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::num::NonZeroU32;
+
+    use vtrate_proto::{Config, Endpoint, FrameKind, Negotiated};
+    use vtrate_units::Resolution;
+
+    use super::*;
+    use crate::Codec;
+
+    /// From table A-1 of H.264: `level_idc`, and macroblocks in a picture and in a second.
+    const LEVELS: [(u8, u32, u32); 7] = [
+        (10, 99, 1_485),
+        (11, 396, 3_000),
+        (12, 396, 6_000),
+        (13, 396, 11_880),
+        (21, 792, 19_800),
+        (30, 1_620, 40_500),
+        (31, 3_600, 108_000),
+    ];
+
+    #[test]
+    fn the_first_frame_keeps_to_the_peers_level_and_so_does_the_first_after_a_new_one() {
+        let codecs = [
+            Codec::Builtin,
+            #[cfg(feature = "openh264")]
+            Codec::OpenH264,
+        ];
+        let picture = Picture::new(Resolution::new(1280, 720)).unwrap();
+        for codec in codecs {
+            let mut config = Config::default();
+            config.video.frame_rate = FrameRate::new(60, 1).unwrap();
+            let camera = config.video.frame_rate;
+            let mut encoder = HintFollower::new(codec.encoder(&config.video).unwrap(), camera);
+            for (level, per_picture, per_second) in LEVELS.into_iter().rev() {
+                let mut terms = Negotiated::of(&config);
+                terms.peer_decoder.h264_level = Some(level);
+                terms.peer_decoder.macroblocks = NonZeroU32::new(per_picture);
+                terms.peer_decoder.macroblocks_per_second = NonZeroU32::new(per_second);
+                config.negotiated = Some(terms);
+                let mut endpoint = Endpoint::new(config.clone(), 1, Timestamp::ZERO).unwrap();
+                let mut budget = endpoint.frame_budget(Timestamp::ZERO).unwrap();
+                budget.kind = FrameKind::Delta;
+                let frame = encoder.encode(&picture, Timestamp::ZERO, &budget).unwrap();
+                let mut units = vtrate_h264::nal_units(&frame.data);
+                let written = units.find(|unit| unit[0] & 31 == 7).unwrap()[3];
+                assert!(
+                    (level - 1..=level).contains(&written),
+                    "{codec:?}: {written} for {level}"
+                );
+            }
+        }
     }
 }

@@ -34,10 +34,13 @@ impl FormatHint {
         self.ceiling.shrink(source, size.unwrap_or(scaled(1)))
     }
 
-    /// The same with no regard to the call's rate: the largest size that the peer can decode at
-    /// [`Self::frame_rate`].
-    pub fn decodable(self, source: Resolution) -> Resolution {
-        self.ceiling.shrink(source, source)
+    /// The hint with no regard to the call's rate: only what the peer's decoder demands.
+    #[must_use]
+    pub fn decodable(self) -> Self {
+        Self {
+            ceiling: self.ceiling,
+            ..Self::UNLIMITED
+        }
     }
 
     /// The limits of the peer's decoder.

@@ -1,4 +1,4 @@
-//! The H.264 and VP8 payload formats: any payloads join, and any frame survives being cut up.
+//! The H.264, H.265 and VP8 payload formats: any payloads join, and any frame survives being cut up.
 
 use vtrate::payload::{Packing, PayloadFormat, built_in};
 use vtrate::units::bytes;
@@ -9,7 +9,12 @@ use crate::input::{Input, chunk};
 
 pub(crate) fn check(input: &[u8]) -> Outcome {
     let mut input = Input(input);
-    let codec = input.pick(&[VideoCodec::H264, VideoCodec::H264SingleNal, VideoCodec::Vp8]);
+    let codec = input.pick(&[
+        VideoCodec::H264,
+        VideoCodec::H264SingleNal,
+        VideoCodec::Vp8,
+        VideoCodec::H265,
+    ]);
     let packing = Packing::up_to(bytes(16 + usize::from(input.byte())));
     let format = &mut *built_in(codec);
     // Packetizing normalizes start codes, so only a frame that went through once must stay the same.
@@ -65,11 +70,25 @@ pub(crate) fn seeds() -> Vec<Vec<u8>> {
         b"\x90\x80\x81\x02\x10\x02\0\x9d\x01\x2a\x10\0\x10\0",
         b"\x80\x80\x81\x02rest",
     ];
+    let h265: &[&[u8]] = &[
+        b"\x60\x01\0\x03\x40\x01\x0c\0\x03\x42\x01\x01",
+        b"\x62\x01\x93\xaffirst part",
+        b"\x62\x01\x53last part",
+        b"",
+        b"\x64\x01\x02\x38abc\xd0in PACI",
+        b"\x62\0\xc0\0\x01\x40\x01\x0c\0\0\x01\x26\x01\xaf",
+    ];
     let seed = |codec, payloads: &[&[u8]]| {
         [codec, 4]
             .into_iter()
             .chain(payloads.iter().flat_map(|payload| chunk(payload)))
             .collect()
     };
-    vec![seed(0, h264), seed(1, h264), seed(2, vp8), seed(0, odd)]
+    vec![
+        seed(0, h264),
+        seed(1, h264),
+        seed(2, vp8),
+        seed(0, odd),
+        seed(3, h265),
+    ]
 }

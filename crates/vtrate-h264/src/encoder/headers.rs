@@ -1,6 +1,6 @@
 //! Writes parameter sets and slice headers (clauses 7.3.2 and 7.3.3).
 
-use vtrate_units::{Bitrate, FrameRate, Resolution};
+use vtrate_units::{Bitrate, FrameRate, Resolution, kbps};
 
 use super::long_term::SLOTS;
 use crate::bits::{Sink, Writer};
@@ -11,18 +11,59 @@ use crate::nal;
 /// The quantizer that slice headers count from.
 const BASE_QP: i32 = 26;
 
-/// From table A-1: `level_idc`, macroblocks per second and per picture, and Mbit/s. It starts at
-/// level 3.1, which is what calls offer by default.
-const LEVELS: [(u32, f64, usize, u64); 9] = [
-    (31, 108_000.0, 3_600, 14),
-    (32, 216_000.0, 5_120, 20),
-    (40, 245_760.0, 8_192, 20),
-    (41, 245_760.0, 8_192, 50),
-    (42, 522_240.0, 8_704, 50),
-    (50, 589_824.0, 22_080, 135),
-    (51, 983_040.0, 36_864, 240),
-    (52, 2_073_600.0, 36_864, 240),
-    (62, 16_711_680.0, 139_264, 800),
+/// A row of table A-1.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Level {
+    idc: u8,
+    /// The most macroblocks in a second, in a picture, and in all stored pictures.
+    per_second: usize,
+    per_picture: usize,
+    stored: usize,
+    rate: Bitrate,
+}
+
+impl Level {
+    const fn new(idc: u8, [per_second, per_picture, stored]: [usize; 3], kilobits: f64) -> Self {
+        Self {
+            idc,
+            per_second,
+            per_picture,
+            stored,
+            rate: kbps(kilobits),
+        }
+    }
+
+    /// How far up and down a vector may reach, in samples.
+    pub(super) fn vertical_reach(self) -> isize {
+        match self.idc {
+            ..=10 => 63,
+            11..=20 => 127,
+            _ => 255,
+        }
+    }
+}
+
+/// What calls offer by default.
+pub(super) const USUAL_LEVEL: u8 = 31;
+
+const LEVELS: [Level; 17] = [
+    Level::new(10, [1_485, 99, 396], 64.0),
+    Level::new(11, [3_000, 396, 900], 192.0),
+    Level::new(12, [6_000, 396, 2_376], 384.0),
+    Level::new(13, [11_880, 396, 2_376], 768.0),
+    Level::new(20, [11_880, 396, 2_376], 2e3),
+    Level::new(21, [19_800, 792, 4_752], 4e3),
+    Level::new(22, [20_250, 1_620, 8_100], 4e3),
+    Level::new(30, [40_500, 1_620, 8_100], 10e3),
+    Level::new(31, [108_000, 3_600, 18_000], 14e3),
+    Level::new(32, [216_000, 5_120, 20_480], 20e3),
+    Level::new(40, [245_760, 8_192, 32_768], 20e3),
+    Level::new(41, [245_760, 8_192, 32_768], 50e3),
+    Level::new(42, [522_240, 8_704, 34_816], 50e3),
+    Level::new(50, [589_824, 22_080, 110_400], 135e3),
+    Level::new(51, [983_040, 36_864, 184_320], 240e3),
+    Level::new(52, [2_073_600, 36_864, 184_320], 240e3),
+    Level::new(62, [16_711_680, 139_264, 696_320], 800e3),
 ];
 
 /// What the sequence parameter set tells.
@@ -32,6 +73,8 @@ pub(super) struct Format {
     pub(super) size: Resolution,
     pub(super) frame_rate: FrameRate,
     pub(super) max_rate: Bitrate,
+    /// No lower `level_idc` is declared.
+    pub(super) least_level: u8,
     pub(super) has_long_term: bool,
 }
 
@@ -47,17 +90,17 @@ impl Format {
         1 + if self.has_long_term { SLOTS as u32 } else { 0 }
     }
 
-    fn level(self) -> u32 {
+    pub(super) fn level(self) -> Level {
         let grid = self.grid();
-        let enough = LEVELS
-            .iter()
-            .find(|&&(_, per_second, per_picture, megabits)| {
-                grid.count() as f64 * self.frame_rate.per_second() <= per_second
-                    && grid.count() <= per_picture
-                    && grid.columns.max(grid.rows).pow(2) <= 8 * per_picture
-                    && self.max_rate.bps() <= megabits * 1_000_000
-            });
-        enough.unwrap_or(&LEVELS[LEVELS.len() - 1]).0
+        let enough = LEVELS.into_iter().find(|level| {
+            level.idc >= self.least_level
+                && grid.count() as f64 * self.frame_rate.per_second() <= level.per_second as f64
+                && grid.count() <= level.per_picture
+                && grid.count() * self.references() as usize <= level.stored
+                && grid.columns.max(grid.rows).pow(2) <= 8 * level.per_picture
+                && self.max_rate <= level.rate
+        });
+        enough.unwrap_or(LEVELS[LEVELS.len() - 1])
     }
 
     /// Appends the sequence and the picture parameter set.
@@ -69,7 +112,7 @@ impl Format {
     fn sequence_set(self) -> Vec<u8> {
         let (mut bits, grid) = (Writer::default(), self.grid());
         bits.put(16, 0x42e0); // Constrained Baseline
-        bits.put(8, self.level());
+        bits.put(8, self.level().idc.into());
         bits.ue(0); // seq_parameter_set_id
         bits.ue(u8::BITS - 4); // the length of frame_num
         bits.ue(2); // pictures are shown in decoding order

@@ -27,7 +27,7 @@ use crate::macroblock::MbInfo;
 use crate::mirror::{FrameId, History, Role, SentSlice};
 use crate::residual::MAX_QP;
 use crate::{Picture, deblock};
-use headers::{Format, FrameHeader};
+use headers::{Format, FrameHeader, USUAL_LEVEL};
 use long_term::{LongTerm, Proof};
 use packer::{Limits, Packer};
 use pass::{Futile, Pass};
@@ -95,6 +95,7 @@ impl Encoder {
                 size: Resolution::new(0, 0),
                 frame_rate,
                 max_rate: Bitrate::ZERO,
+                least_level: USUAL_LEVEL,
                 has_long_term: false,
             },
             max_slice: usize::MAX,
@@ -148,6 +149,18 @@ impl Encoder {
         self.max_slice = limit.max(Self::MIN_SLICE).bytes();
     }
 
+    /// Follows a decoder that names its `level_idc`, and gets pictures at `frame_rate`. The stream
+    /// declares no higher level unless its pictures need one, and keeping to that level's bit rate is
+    /// up to the caller. Another level starts with a keyframe.
+    pub fn set_level(&mut self, level_idc: Option<u8>, frame_rate: FrameRate) {
+        let before = self.format.level();
+        self.format.least_level = level_idc.map_or(USUAL_LEVEL, |it| it.min(USUAL_LEVEL));
+        self.format.frame_rate = frame_rate;
+        if self.format.level() != before {
+            self.due = Due::Keyframe;
+        }
+    }
+
     /// The last picture as the decoder has it, going by all that is known about losses. The next
     /// frame is predicted from it.
     pub fn reference(&mut self) -> Option<Picture> {
@@ -190,6 +203,7 @@ impl Encoder {
         }
         if let Some(reference) = &reference {
             self.planes.reset(reference);
+            self.planes.vertical_reach = Some(self.format.level().vertical_reach());
             survey_inter(
                 self.cpu,
                 &self.source,

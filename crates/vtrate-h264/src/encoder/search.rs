@@ -9,7 +9,7 @@ use crate::frame::{Frame, Place, Samples, Tile};
 use crate::inter::{HALF_POINTS, average, half_samples, luma_rows, predict_chroma};
 use crate::macroblock::{Part, Vector};
 
-/// The longest vector component in quarter samples, which every level allows.
+/// The longest vector component in quarter samples. Levels up to 2 allow less up and down.
 const REACH: isize = 4 * 250;
 
 /// A reference's luma at the three other phases of the half-sample grid, up to one macroblock
@@ -21,6 +21,8 @@ pub(super) struct HalfPlanes {
     planes: [Vec<u8>; 3],
     tiles: Vec<Progress>,
     tiles_across: usize,
+    /// The level's limit on vectors, in samples.
+    pub(super) vertical_reach: Option<isize>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -135,6 +137,7 @@ impl<'a> Matcher<'a> {
         let luma = &reference.planes[0];
         let (x, y) = (16 * place.x as isize, 16 * place.y as isize);
         let limit = |samples: isize| (4 * samples).clamp(-REACH, REACH) as i16;
+        let reach = planes.vertical_reach.unwrap_or(isize::MAX);
         Self {
             cpu,
             reference,
@@ -143,10 +146,10 @@ impl<'a> Matcher<'a> {
             place,
             origin: luma.offset(x, y),
             stride: luma.stride,
-            least: Vector::new(limit(-16 - x), limit(-16 - y)),
+            least: Vector::new(limit(-16 - x), limit((-16 - y).max(-reach))),
             most: Vector::new(
                 limit(luma.width as isize - 1 - x),
-                limit(luma.height as isize - 1 - y),
+                limit((luma.height as isize - 1 - y).min(reach)),
             ),
         }
     }

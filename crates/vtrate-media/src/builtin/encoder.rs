@@ -7,7 +7,7 @@ use vtrate_proto::{EncodedFrame, FrameBudget, FrameKind, Retention};
 use vtrate_units::{FrameRate, Resolution, Timestamp};
 
 use crate::CodecError;
-use crate::codec::MARK_INTERVAL;
+use crate::codec::{MARK_INTERVAL, h264_of};
 
 /// As many frames as the codec can replay.
 const REMEMBERED_FRAMES: usize = 128;
@@ -35,6 +35,7 @@ impl Numbers {
 
 pub(super) struct Encoder {
     codec: vtrate_h264::Encoder,
+    camera: FrameRate,
     sent: Numbers,
     /// The long-term frames, which may be confirmed long after they have left `sent`.
     marked: Numbers,
@@ -49,6 +50,7 @@ impl Encoder {
             } else {
                 codec
             },
+            camera: frame_rate,
             sent: Numbers::default(),
             marked: Numbers::default(),
         }
@@ -78,6 +80,8 @@ impl crate::Encoder for Encoder {
         budget: &FrameBudget,
     ) -> Result<EncodedFrame, CodecError> {
         let mut size = budget.size;
+        let peer = budget.hint.decodable();
+        (self.codec).set_level(peer.peer_decoder().h264_level, peer.frame_rate(self.camera));
         if budget.kind == FrameKind::Key {
             self.codec.request_keyframe();
         } else {
@@ -106,6 +110,7 @@ impl crate::Encoder for Encoder {
             _ => FrameKind::Delta,
         };
         let mut frame = EncodedFrame::new(encoded.data, kind, captured);
+        frame.codec = Some(h264_of(budget));
         if encoded.is_long_term {
             self.marked.push(captured, encoded.number);
             frame.retention = Retention::LongTerm;

@@ -9,6 +9,7 @@ use super::long_term::{LongTerm, Orders};
 use super::quantizer::{ChangeMeter, Quantizer};
 use super::raw::RawEncoder;
 use crate::CodecError;
+use crate::codec::h264_of;
 
 /// The library refuses a limit that one uncompressed macroblock and its headers would exceed.
 const SMALLEST_SLICE: DataSize = bytes(450);
@@ -48,13 +49,20 @@ impl crate::Encoder for Encoder {
         let side = |pixels: u32| pixels.next_multiple_of(2).max(16);
         let size = Resolution::new(side(picture.size().width), side(picture.size().height));
         let picture = crate::scale(picture, size)?;
-        let slice = self
-            .limits_slices
-            .then(|| budget.max_slice.max(SMALLEST_SLICE));
+        let limits_slices = self.limits_slices || budget.codec == VideoCodec::H264SingleNal;
+        let slice = limits_slices.then(|| budget.max_slice.max(SMALLEST_SLICE));
+        // The library declares the lowest level that has room for the size and the rate.
+        let format = Format {
+            size,
+            rate: budget.hint.decodable().frame_rate(self.frame_rate),
+            peer_level: budget.hint.peer_decoder().h264_level,
+        };
         let (stream, kind) = match &mut self.stream {
-            Some(stream) if stream.size == size && stream.slice <= slice => (stream, budget.kind),
+            Some(stream) if stream.format == format && stream.keeps_to(slice) => {
+                (stream, budget.kind)
+            }
             stale => {
-                let stream = Stream::new(size, self.frame_rate, slice)?;
+                let stream = Stream::new(format, slice)?;
                 (stale.insert(stream), FrameKind::Key)
             }
         };
@@ -63,6 +71,7 @@ impl crate::Encoder for Encoder {
             picture: &picture,
             captured,
             budget: budget.size,
+            codec: h264_of(budget),
         };
         let change = self.meter.measure(&picture);
         let recovery = match kind {
@@ -89,6 +98,7 @@ struct Job<'a> {
     picture: &'a Picture,
     captured: Timestamp,
     budget: DataSize,
+    codec: VideoCodec,
 }
 
 impl Job<'_> {
@@ -97,9 +107,16 @@ impl Job<'_> {
     }
 }
 
-/// The library's encoder, with the picture size and slice limit that it was made for.
-struct Stream {
+#[derive(Clone, Copy, PartialEq)]
+struct Format {
     size: Resolution,
+    rate: FrameRate,
+    peer_level: Option<u8>,
+}
+
+/// The library's encoder, with the format and slice limit that it was made for.
+struct Stream {
+    format: Format,
     slice: Option<DataSize>,
     raw: RawEncoder,
     headers: HeaderReader,
@@ -107,14 +124,22 @@ struct Stream {
 }
 
 impl Stream {
-    fn new(size: Resolution, rate: FrameRate, slice: Option<DataSize>) -> Result<Self, CodecError> {
+    fn new(format: Format, slice: Option<DataSize>) -> Result<Self, CodecError> {
         Ok(Self {
-            size,
+            format,
             slice,
-            raw: RawEncoder::new(size, rate.per_second(), slice)?,
+            raw: RawEncoder::new(
+                format.size,
+                (format.rate.per_second(), format.peer_level),
+                slice,
+            )?,
             headers: HeaderReader::default(),
             long_term: LongTerm::default(),
         })
+    }
+
+    fn keeps_to(&self, limit: Option<DataSize>) -> bool {
+        limit.is_none_or(|limit| self.slice.is_some_and(|slice| slice <= limit))
     }
 
     /// Labels the frame by what its header says, whatever was ordered.
@@ -132,6 +157,7 @@ impl Stream {
             None => FrameKind::Delta,
         };
         let mut frame = EncodedFrame::new(data, kind, job.captured);
+        frame.codec = Some(job.codec);
         frame.retention = self.long_term.record(header, job.captured);
         Ok((frame, header))
     }

@@ -4,7 +4,7 @@
 
 use std::ptr::null_mut;
 
-use openh264::encoder::{Encoder, EncoderConfig, Profile, RateControlMode};
+use openh264::encoder::{BitRate, Encoder, EncoderConfig, Profile, RateControlMode};
 use openh264::formats::YUVSlices;
 use openh264::{OpenH264API, decoder::Decoder};
 use openh264_sys2 as sys;
@@ -37,10 +37,10 @@ impl RawEncoder {
     /// `size` must be even, and at least 16 pixels each way.
     pub(super) fn new(
         size: Resolution,
-        fps: f64,
+        (fps, level): (f64, Option<u8>),
         slice: Option<DataSize>,
     ) -> Result<Self, CodecError> {
-        let config = EncoderConfig::new()
+        let mut config = EncoderConfig::new()
             .rate_control_mode(RateControlMode::Off)
             .max_frame_rate(openh264::encoder::FrameRate::from_hz(fps as f32))
             .profile(Profile::Baseline)
@@ -50,6 +50,10 @@ impl RawEncoder {
             .background_detection(false)
             .long_term_reference(true)
             .num_threads(1);
+        // With rate control off, the rate only picks the level. The default is too high for level 1.
+        if level.is_some_and(|idc| idc <= 11) {
+            config = config.bitrate(BitRate::from_bps(64_000));
+        }
         let encoder = Encoder::with_api_config(OpenH264API::from_source(), config);
         let mut this = Self {
             encoder: encoder.map_err(failure)?,

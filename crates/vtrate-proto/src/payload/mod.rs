@@ -2,6 +2,8 @@
 
 mod formats;
 mod h264;
+mod h265;
+mod nal;
 #[cfg(test)]
 mod tests;
 mod vp8;
@@ -12,7 +14,7 @@ use bytes::Bytes;
 use vtrate_units::DataSize;
 
 pub(crate) use self::formats::Formats;
-pub(crate) use self::h264::length_prefixed::to_annex_b;
+pub(crate) use self::nal::length_prefixed::to_annex_b;
 use crate::config::VideoCodec;
 use crate::frame::FrameKind;
 
@@ -38,7 +40,8 @@ pub trait PayloadFormat: Send {
 /// The built-in format for `codec`. That for [`VideoCodec::Custom`] refuses every frame and payload.
 pub fn built_in(codec: VideoCodec) -> Box<dyn PayloadFormat> {
     match codec {
-        VideoCodec::H264 | VideoCodec::H265 => Box::new(h264::H264::NonInterleaved),
+        VideoCodec::H265 => Box::new(h265::H265),
+        VideoCodec::H264 => Box::new(h264::H264::NonInterleaved),
         VideoCodec::Custom => Box::new(formats::Missing),
         VideoCodec::H264SingleNal => Box::new(h264::H264::SingleNal),
         VideoCodec::Vp8 => Box::new(vp8::Vp8::default()),

@@ -5,7 +5,12 @@ use vtrate_units::bytes;
 
 use super::*;
 
-const CODECS: [VideoCodec; 3] = [VideoCodec::H264, VideoCodec::H264SingleNal, VideoCodec::Vp8];
+const CODECS: [VideoCodec; 4] = [
+    VideoCodec::H264,
+    VideoCodec::H265,
+    VideoCodec::H264SingleNal,
+    VideoCodec::Vp8,
+];
 const SPS: &[u8] = &[0x67, 0x42, 0xc0];
 const PPS: &[u8] = &[0x68, 0xce];
 
@@ -105,6 +110,79 @@ fn malformed_payloads_are_refused() {
 }
 
 #[test]
+fn h265_has_the_headers_of_rfc_7798() {
+    // The SPS is of layer 1, and the VPS and the slices have higher temporal ids.
+    let (vps, sps): (&[u8], &[u8]) = (&[0x40, 0x02, 0x0c], &[0x42, 0x09, 0x01]);
+    let idr: Vec<u8> = [0x26, 0x03].into_iter().chain(0x81..=0x8c).collect();
+    let frame = annex_b([vps, sps, &idr, &[0x00, 0x02, 0x20]]);
+    let payloads = packetize(VideoCodec::H265, &frame, Packing::up_to(bytes(12))).unwrap();
+    let expected: [&[u8]; 4] = [
+        &[0x60, 0x01, 0, 3, 0x40, 0x02, 0x0c, 0, 3, 0x42, 0x09, 0x01],
+        &[0x62, 0x03, 0x93, 0x81, 0x82, 0x83, 0x84, 0x85, 0x86],
+        &[0x62, 0x03, 0x53, 0x87, 0x88, 0x89, 0x8a, 0x8b, 0x8c],
+        &[0x00, 0x02, 0x20],
+    ];
+    assert_eq!(wire(&payloads), expected);
+    let seen = expected.map(|payload| inspect(VideoCodec::H265, payload).unwrap());
+    let (key, delta) = (FrameKind::Key, FrameKind::Delta);
+    let (first, unknown, later) = (Position::First, Position::Unknown, Position::Later);
+    assert_eq!(
+        seen,
+        [(key, first), (key, unknown), (key, later), (delta, later)]
+    );
+}
+
+#[test]
+fn h265_keyframes_are_its_irap_pictures() {
+    let is_key =
+        |kind: &u8| inspect(VideoCodec::H265, &[kind << 1, 1, 0xd0]).unwrap().0 == FrameKind::Key;
+    assert_eq!(
+        Vec::from_iter((0..32).filter(is_key)),
+        Vec::from_iter(16..=23)
+    );
+}
+
+#[test]
+fn h265_is_unwrapped_from_paci_and_refused_when_malformed() {
+    let wrapped: [&[u8]; 3] = [
+        &[0x64, 0x01, 0x02, 0x38, 7, 7, 7, 0xd0, 1],
+        &[0x64, 0x01, 0x62, 0x00, 0x81, 0x40, 2],
+        &[0x62, 0x01, 0x41, 3],
+    ];
+    let payloads = wrapped.map(|it| Some(Bytes::from(it)));
+    let units: [&[u8]; 2] = [&[0x02, 0x01, 0xd0, 1], &[0x02, 0x01, 0x40, 2, 3]];
+    assert_eq!(
+        built_in(VideoCodec::H265).depacketize(&payloads),
+        annex_b(units)
+    );
+    let malformed: [&[u8]; 8] = [
+        &[0x02],
+        &[0, 0, 5],
+        &[0x60, 1, 0, 9, 0x40, 1],
+        &[0x62, 1],
+        &[0x62, 1, 0x80 | 49, 1],
+        &[0x64, 1, 0x02, 0x38, 7],
+        &[0x64, 1, 0x64, 0, 0x02, 0, 0xd0],
+        &[0x66, 1, 1],
+    ];
+    assert_eq!(malformed.map(|it| inspect(VideoCodec::H265, it)), [None; 8]);
+}
+
+#[test]
+fn h265_length_prefixes_are_told_from_short_start_codes_at_every_size() {
+    let packing = Packing::up_to(bytes(1200));
+    for header in [[0x00, 1], [0x02, 1], [0x02, 2], [0x26, 1], [0x4e, 1]] {
+        for length in 3..600 {
+            let unit = [&header[..], &vec![0xd0; length - 2]].concat();
+            let prefixed = [&(length as u32).to_be_bytes()[..], &unit].concat();
+            let refused = packetize(VideoCodec::H265, &prefixed.into(), packing);
+            assert!(refused.unwrap_err().to_string().contains("nal_framing"));
+            assert!(packetize(VideoCodec::H265, &annex_b([unit]).slice(1..), packing).is_ok());
+        }
+    }
+}
+
+#[test]
 fn vp8_follows_the_descriptor_layout() {
     let frame = Bytes::from_static(&[0x10, 2, 3, 4]);
     let payloads = wire(&packetize(VideoCodec::Vp8, &frame, Packing::up_to(bytes(7))).unwrap());
@@ -129,9 +207,12 @@ proptest! {
         units in vec((1..24_u8, vec(1..=255_u8, 0..300)), 1..8),
         max in 8..200_usize,
         losses in vec(prop::bool::weighted(0.05), 64),
-        codec in prop::sample::select(&[VideoCodec::H264, VideoCodec::Vp8][..]),
+        codec in prop::sample::select(&[VideoCodec::H264, VideoCodec::H265, VideoCodec::Vp8][..]),
     ) {
-        let mut units: Vec<_> = units.iter().map(|(kind, body)| annex_b([[&[*kind], &body[..]].concat()])).collect();
+        let mut units: Vec<_> = units.iter().map(|(kind, body)| match codec {
+            VideoCodec::H265 => annex_b([[&[(kind - 1) << 2, 1], &body[..]].concat()]),
+            _ => annex_b([[&[*kind], &body[..]].concat()]),
+        }).collect();
         let frame = Bytes::from(units.concat());
         if codec == VideoCodec::Vp8 {
             units = vec![frame.clone()];
@@ -149,7 +230,7 @@ proptest! {
 
     #[test]
     fn any_bytes_are_taken_without_a_panic(
-        payloads in vec(prop::option::of(vec(prop_oneof![0..3_u8, Just(24), Just(28), any::<u8>()], 0..12)), 0..8),
+        payloads in vec(prop::option::of(vec(prop_oneof![0..3_u8, Just(24), Just(28), 96..102_u8, any::<u8>()], 0..12)), 0..8),
     ) {
         let payloads: Vec<_> = payloads.into_iter().map(|payload| payload.map(Bytes::from)).collect();
         for codec in CODECS {

@@ -1,9 +1,10 @@
 //! Reads a received payload. All leniency about its bytes is here.
 
-use vtrate_annexb::{begins_with_start_code, nal_units};
+use vtrate_annexb::nal_units;
 
-use super::{FU_A, FU_START, STAP_A, TYPE_BITS, is_plain, is_slice};
+use super::{FU_A, H264, STAP_A, TYPE_BITS, is_plain, is_slice};
 use crate::frame::FrameKind;
+use crate::payload::nal::{FU_END, FU_START, SliceHeader, aggregated, past_start_codes};
 use crate::payload::{Contents, PayloadError, PayloadInfo, Position};
 
 const SLICE: u8 = 1;
@@ -20,7 +21,7 @@ const B_SLICE: u64 = 1;
 /// A payload with something for a decoder. Its units are never empty.
 pub(super) enum Packet<'a> {
     Single(&'a [u8]),
-    Aggregate(Aggregated<'a>),
+    Aggregate(&'a [u8]),
     Fragment {
         header: u8,
         flags: u8,
@@ -34,9 +35,9 @@ impl<'a> Packet<'a> {
         match *payload {
             [header, ..] if is_plain(header) => return Ok(Self::Single(payload)),
             [header, ref list @ ..]
-                if header & TYPE_BITS == STAP_A && Aggregated(list).next().is_some() =>
+                if header & TYPE_BITS == STAP_A && aggregated::<H264>(list).next().is_some() =>
             {
-                return Ok(Self::Aggregate(Aggregated(list)));
+                return Ok(Self::Aggregate(list));
             }
             [indicator, flags, ref part @ ..] if indicator & TYPE_BITS == FU_A => {
                 let mut header = indicator & !TYPE_BITS | flags & TYPE_BITS;
@@ -61,13 +62,15 @@ impl<'a> Packet<'a> {
         let mut seen = Seen::default();
         match self {
             Self::Single(unit) => seen.start(unit[0], &unit[1..]),
-            Self::Aggregate(units) => units.for_each(|unit| seen.start(unit[0], &unit[1..])),
+            Self::Aggregate(list) => {
+                aggregated::<H264>(list).for_each(|unit| seen.start(unit[0], &unit[1..]))
+            }
             Self::Fragment {
                 header,
                 flags,
                 part,
             } => {
-                seen.contents.is_unfinished = flags & super::FU_END == 0;
+                seen.contents.is_unfinished = flags & FU_END == 0;
                 if flags & FU_START != 0 {
                     seen.start(header, part);
                 } else {
@@ -147,21 +150,7 @@ fn place(header: u8, body: &[u8]) -> Option<Position> {
 
 /// The second Exp-Golomb number of a slice, modulo 5.
 fn slice_type(body: &[u8]) -> Option<u64> {
-    let bits = (body.iter().take(8).zip((0..8).rev())).fold(0, |bits, (byte, place)| {
-        bits | u64::from(*byte) << (8 * place)
-    });
-    let length = |bits: u64| 2 * bits.leading_zeros() + 1;
-    let bits = bits.checked_shl(length(bits))?;
-    Some(((bits >> 64_u32.checked_sub(length(bits))?) - 1) % 5)
-}
-
-/// `bytes` without the start codes that a sender has left in front.
-fn past_start_codes(mut bytes: &[u8]) -> &[u8] {
-    while bytes.first() == Some(&0) && begins_with_start_code(bytes) {
-        let zeros = bytes.iter().take_while(|byte| **byte == 0).count();
-        bytes = &bytes[zeros + 1..];
-    }
-    bytes
+    Some(SliceHeader::new(body, 0).nth(1)? % 5)
 }
 
 /// The header and the body of a unit that was cut up with its start code on. The sender has then
@@ -172,23 +161,4 @@ fn unit_within(header: u8, part: &[u8]) -> Option<(u8, &[u8])> {
         _ => Some(past_start_codes(part)).filter(|unit| unit.len() < part.len())?,
     };
     unit.split_first().map(|(header, body)| (*header, body))
-}
-
-/// The units of a STAP-A that a decoder knows. Padding, and a last unit that is cut short, are left out.
-pub(super) struct Aggregated<'a>(&'a [u8]);
-
-impl<'a> Iterator for Aggregated<'a> {
-    type Item = &'a [u8];
-
-    fn next(&mut self) -> Option<&'a [u8]> {
-        loop {
-            let (length, rest) = self.0.split_first_chunk()?;
-            let (unit, rest) = rest.split_at_checked(u16::from_be_bytes(*length).into())?;
-            self.0 = rest;
-            let unit = past_start_codes(unit);
-            if unit.first().is_some_and(|header| is_plain(*header)) {
-                return Some(unit);
-            }
-        }
-    }
 }

@@ -2,11 +2,8 @@
 
 use bytes::Bytes;
 
-use super::{FORBIDDEN_BIT, START_CODE, TYPE_BITS, is_plain};
+use super::START_CODE;
 use crate::payload::PayloadError;
-
-/// Data partitions, which no encoder of such frames makes.
-const PARTITIONS: std::ops::RangeInclusive<u8> = 2..=4;
 
 /// Each unit, and then `None` if the lengths do not add up to the frame.
 fn units(mut frame: &[u8]) -> impl Iterator<Item = Option<&[u8]>> {
@@ -22,13 +19,8 @@ fn units(mut frame: &[u8]) -> impl Iterator<Item = Option<&[u8]>> {
 
 /// Whether `frame` has this form. A first length of 256 to 511 also reads as a start code, but
 /// Annex B does not go on to fill exactly that length with one sound unit.
-pub(super) fn is_likely(frame: &[u8]) -> bool {
-    let is_sound = |unit: &[u8]| {
-        let is_header = |it: &u8| {
-            it & FORBIDDEN_BIT == 0 && is_plain(*it) && !PARTITIONS.contains(&(it & TYPE_BITS))
-        };
-        unit.first().is_some_and(is_header) && vtrate_annexb::last_start_code(unit).is_none()
-    };
+pub(super) fn is_likely(frame: &[u8], is_usual: impl Fn(&[u8]) -> bool) -> bool {
+    let is_sound = |unit: &[u8]| is_usual(unit) && vtrate_annexb::last_start_code(unit).is_none();
     !frame.is_empty()
         && !frame.starts_with(&START_CODE)
         && units(frame).all(|unit| unit.is_some_and(is_sound))
