@@ -211,6 +211,27 @@ mod tests {
     }
 
     #[test]
+    fn the_recovery_mark_and_an_orientation_are_never_taken_for_each_other() {
+        let (mut header, _) = parse(0x80, &[], 3).unwrap();
+        for (orientation, mid) in [(4, 9), (14, 9), (14, 13), (13, 12)] {
+            let [orientation, mid] = [orientation, mid].map(ExtensionId::new);
+            let ids = ExtensionIds {
+                orientation,
+                mid,
+                ..ids(3)
+            };
+            for reliance in [Reliance::Any, Reliance::Confirmed] {
+                for byte in [None, Some(1)] {
+                    (header.reliance, header.orientation) =
+                        (reliance, byte.map(Orientation::from_wire));
+                    let packet = header.write(ids, mid.zip(Some("v")), &[&[1]], 0);
+                    assert_eq!(Header::parse(packet, ids).unwrap().0, header);
+                }
+            }
+        }
+    }
+
+    #[test]
     fn a_written_packet_reads_back() {
         let id = ids(3);
         let (mut header, _) = parse(0x80, &[], 3).unwrap();

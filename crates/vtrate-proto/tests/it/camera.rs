@@ -102,7 +102,12 @@ pub(crate) fn bent<I: IntoIterator<Item = Sent>>(change: impl FnMut(Sent) -> I) 
 }
 
 /// Numbers the packets, and plays each after the further delay that `path` gives, or loses it.
-pub(crate) fn play(
+pub(crate) fn play(stream: &[Sent], path: impl FnMut(usize, &Sent) -> Option<TimeDelta>) -> Rig {
+    play_to(Rig::new(), stream, path)
+}
+
+pub(crate) fn play_to(
+    mut rig: Rig,
     stream: &[Sent],
     mut path: impl FnMut(usize, &Sent) -> Option<TimeDelta>,
 ) -> Rig {
@@ -114,7 +119,6 @@ pub(crate) fn play(
         arrivals.extend(path(index, sent).map(|delay| (left + delay, packet)));
     }
     arrivals.sort_by_key(|(at, _)| *at);
-    let mut rig = Rig::new();
     for (at, packet) in arrivals {
         rig.wait(at - rig.now);
         rig.take(packet);

@@ -1,6 +1,6 @@
 //! Two rigs with their built-in controllers, joined by a path that the test decides on.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 
 use crate::rig::*;
 
@@ -9,6 +9,10 @@ pub(crate) struct Duo {
     pub(crate) near: Rig,
     pub(crate) far: Rig,
     pub(crate) one_way: TimeDelta,
+    /// What `near` says of its frames.
+    pub(crate) orientation: Option<Orientation>,
+    /// Those that it has sent, by the low bits of their timestamps.
+    pub(crate) filmed: BTreeMap<u32, EncodedFrame>,
     /// For each direction, how many packets of its rig have been looked at, and those on the way.
     ways: [(usize, VecDeque<(Timestamp, Transmit)>); 2],
 }
@@ -19,6 +23,12 @@ pub(crate) fn passes(_: &mut Transmit) -> bool {
 
 pub(crate) fn drops(_: &mut Transmit) -> bool {
     false
+}
+
+/// Loses this share of the RTP packets.
+pub(crate) fn loses(share: f64, seed: u64) -> impl FnMut(&mut Transmit) -> bool {
+    let mut random = fastrand::Rng::with_seed(seed);
+    move |packet| packet.kind.is_rtcp() || random.f64() >= share
 }
 
 impl Duo {
@@ -36,6 +46,8 @@ impl Duo {
             near: Rig::with(near),
             far,
             one_way: millis(20),
+            orientation: None,
+            filmed: BTreeMap::new(),
             ways: Default::default(),
         }
     }
@@ -56,13 +68,17 @@ impl Duo {
                 near,
                 far,
                 one_way,
+                orientation,
+                filmed,
                 ways: [there, home],
             } = self;
             if tick % 17 == 0
                 && let Some(budget) = near.endpoint.frame_budget(near.now)
             {
-                let frame = encoded(budget.size, budget.kind, near.now);
-                near.endpoint.send_video(near.now, frame).unwrap();
+                let mut frame = made_for(&budget, near.now);
+                frame.orientation = *orientation;
+                let rtp_time = near.endpoint.send_video(near.now, frame.clone()).unwrap();
+                filmed.insert(rtp_time.wire(), frame);
             }
             near.wait(millis(2));
             far.wait(millis(2));
@@ -76,6 +92,11 @@ impl Duo {
         let before = self.far.received().frames_shown;
         self.run(span);
         self.far.received().frames_shown - before
+    }
+
+    /// Each frame that `far` has played, as it was sent and as it came.
+    pub(crate) fn delivered(&self) -> impl Iterator<Item = (&EncodedFrame, &VideoFrame)> {
+        (self.far.played().into_iter()).map(|it| (&self.filmed[&it.rtp_time.wire()], it))
     }
 
     pub(crate) fn target(&self) -> Bitrate {
@@ -102,6 +123,12 @@ fn carry(
 }
 
 impl Rig {
+    pub(crate) fn renegotiate(&mut self, adjust: impl FnOnce(&mut Config)) {
+        let mut config = Config::default();
+        adjust(&mut config);
+        self.endpoint.renegotiate(self.now, &config).unwrap();
+    }
+
     pub(crate) fn count(&self, wanted: impl Fn(&Event) -> bool) -> usize {
         self.events.iter().filter(|event| wanted(event)).count()
     }

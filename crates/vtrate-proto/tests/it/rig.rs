@@ -43,6 +43,27 @@ pub(crate) fn encoded(size: DataSize, kind: FrameKind, captured: Timestamp) -> E
     EncodedFrame::new(data, kind, captured)
 }
 
+/// A frame of the budget's codec, kind and size.
+pub(crate) fn made_for(budget: &FrameBudget, captured: Timestamp) -> EncodedFrame {
+    let start: &[u8] = match (budget.codec, budget.kind == FrameKind::Key) {
+        (VideoCodec::Vp8, true) => &[0x10],
+        (VideoCodec::Vp8, false) => &[0x11],
+        (VideoCodec::H265, true) => &[0, 0, 0, 1, 0x40, 1, 0x0c, 0, 0, 0, 1, 0x26, 1],
+        (VideoCodec::H265, false) => &[0, 0, 0, 1, 0x02, 1],
+        _ => return encoded(budget.size, budget.kind, captured),
+    };
+    let rest = vec![0xd0; budget.size.bytes().saturating_sub(start.len()).max(1)];
+    EncodedFrame::new([start, &rest].concat(), budget.kind, captured)
+}
+
+pub(crate) fn pt(number: u8) -> PayloadType {
+    PayloadType::from_wire(number)
+}
+
+pub(crate) fn type_of(packet: &Transmit) -> u8 {
+    packet.data[1] & 0x7f
+}
+
 pub(crate) struct Rig {
     pub(crate) endpoint: Endpoint,
     pub(crate) now: Timestamp,

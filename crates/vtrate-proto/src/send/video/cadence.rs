@@ -57,7 +57,8 @@ impl Cadence {
             return true;
         };
         self.gaps.rotate_left(1);
-        self.gaps[4] = (now - last).clamp(millis(1), secs(1));
+        let gap = (now - last).clamp(millis(1), secs(1));
+        self.gaps[4] = gap.max(self.least_interval.unwrap_or_default());
         let mut sorted = self.gaps;
         sorted.sort_unstable();
         self.interval += (sorted[2] - self.interval) / 4.0;
