@@ -72,5 +72,6 @@ targets! {
     sdp: 3_000,
     srtp: 3_000,
     trace: 1_000,
+    wav: 5_000,
     y4m: 5_000,
 }

@@ -1,4 +1,4 @@
-//! Encoders, decoders, video sources and sinks for vtrate.
+//! Encoders, decoders, and sources and sinks of video and sound for vtrate.
 //!
 //! The default feature `openh264` adds Cisco's codec, and needs a C++ compiler.
 
@@ -11,6 +11,7 @@ mod primed;
 mod psnr;
 mod scale;
 mod screen;
+mod sound;
 mod source;
 mod watchdog;
 mod y4m;
@@ -21,6 +22,7 @@ pub use primed::Primed;
 pub use psnr::psnr_db;
 pub use scale::scale;
 pub use screen::Screen;
+pub use sound::{G711, Sound, SoundError, SoundSource, Speaker, WavError, WavReader, WavWriter};
 pub use source::{Source, SourceError, Video};
 pub use vtrate_h264::{Picture, PictureError, Plane};
 pub use y4m::{Y4mError, Y4mReader, Y4mWriter};

@@ -53,6 +53,7 @@ pub use frame::{
 };
 pub use hint::FormatHint;
 pub use orientation::{Camera, Flip, Orientation, Rotation};
+pub use stats::{AudioReception, AudioStats};
 pub use stats::{
     EcnFailure, EcnState, EcnStats, RateStats, ReceivedStats, RepairStats, SentStats, Stats,
     Traffic,

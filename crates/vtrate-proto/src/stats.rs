@@ -18,6 +18,8 @@ pub struct Stats {
     pub repair: RepairStats,
     /// What this end received.
     pub received: ReceivedStats,
+    /// How the audio fares in both directions. Its counts are in `sent` and `received`.
+    pub audio: AudioStats,
     /// Whether this end's packets use ECN, and the marks in both directions.
     pub ecn: EcnStats,
     /// The round-trip time, once it is known.
@@ -156,6 +158,30 @@ pub struct ReceivedStats {
     pub requested: Option<Bitrate>,
     /// The video as its RTP headers rate it, since the peer last joined.
     pub quality: vtrate_monitor::Summary,
+}
+
+/// How the audio fares in both directions.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct AudioStats {
+    /// How this end's audio arrives, by the peer's latest report.
+    pub sent: Option<AudioReception>,
+    /// How the peer's arrives, once any has.
+    pub received: Option<AudioReception>,
+    /// What the jitter buffer adds to the path's own delay.
+    pub playout_delay: TimeDelta,
+}
+
+/// How one stream of audio arrives, as RFC 3550 section 6.4.1 defines it.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct AudioReception {
+    /// Packets that the network lost.
+    pub lost: u64,
+    /// The share that was lost between the last two reports, as an encoder's FEC wants it.
+    pub recent_loss: Share,
+    /// The interarrival jitter.
+    pub jitter: TimeDelta,
 }
 
 /// ECN in both directions. The counts are of RTP packets.

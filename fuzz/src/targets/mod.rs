@@ -11,4 +11,5 @@ pub(crate) mod scenario;
 pub(crate) mod sdp;
 pub(crate) mod srtp;
 pub(crate) mod trace;
+pub(crate) mod wav;
 pub(crate) mod y4m;

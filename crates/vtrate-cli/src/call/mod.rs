@@ -14,7 +14,7 @@ use std::cell::{Cell, RefCell};
 use std::path::PathBuf;
 
 use vtrate::{Dscp, Event, Session, VideoFrame};
-use vtrate_media::{Codec, Picture, Video};
+use vtrate_media::{Codec, Picture, SoundSource, Video};
 use vtrate_units::PayloadType;
 
 use self::address::Address;
@@ -24,8 +24,8 @@ use self::screen::Screen;
 use self::setup::Setup;
 use crate::flags::CallFlags;
 use crate::live::{
-    self, Decoding, Display, Interrupt, LINGER, Reading, RecentQuality, SAMPLE_INTERVAL, Sender,
-    Tap, Viewer,
+    self, AudioFlags, AudioSummary, Decoding, Display, Interrupt, LINGER, Reading, RecentQuality,
+    SAMPLE_INTERVAL, Sender, Tap, Viewer, Voice,
 };
 use crate::output::{self, Output};
 use crate::terminal;
@@ -59,6 +59,8 @@ pub(crate) struct Args {
     no_circuit_breakers: bool,
     #[command(flatten)]
     call: CallFlags,
+    #[command(flatten)]
+    audio: AudioFlags,
 
     /// Write an SDP offer, then wait for the file of --read-answer
     #[arg(
@@ -135,15 +137,18 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let outputs = args
         .call
         .outputs()
+        .chain(&args.audio.audio_out)
         .chain(descriptions.into_iter().flatten());
-    output::check(inputs.chain(args.call.input()), outputs)?;
+    let inputs = inputs.chain(args.call.input()).chain(args.audio.input());
+    output::check(inputs, outputs)?;
 
     let socket = args.bind.bind()?;
     let source = args.call.video.as_ref().map(Video::open).transpose()?;
     if let Some(source) = &source {
         config.video.frame_rate = source.frame_rate();
     }
-    let setup = Setup::new(&args, config, socket.local_addr()?)?;
+    let (sound, voice) = (args.audio.open()?, Voice::default());
+    let setup = Setup::new(&args, config, socket.local_addr()?, &voice)?;
     let sender = source.map(|source| Sender::new(source, codec, &setup.config));
     let sender = sender.transpose()?;
     live::block_on(async {
@@ -156,6 +161,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         };
         let (title, transport) = (setup.to_string(), setup.transport(socket, &args)?);
         let (transport, capture) = Tap::new(transport, setup.route(), args.call.pcap.as_ref())?;
+        let transport = transport.with_audio(setup.audio_route());
         let session = setup.builder(&args.call).start(transport)?;
         let watch = Watch {
             display: Display::new(&title),
@@ -167,11 +173,20 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
             showing
                 .send_modify(|screen| screen.show(frame.playout, frame.rtp_time, picture.size()));
         };
-        let view = viewer.start(&session, |event| watch.event(&session, event), on_picture)?;
+        let (hear, heard) = live::listen(args.audio.audio_out.as_ref(), &voice, &session)?;
+        let on_event = {
+            let (watch, session) = (&watch, &session);
+            move |event: &Event| {
+                watch.event(session, event);
+                hear(event);
+            }
+        };
+        let view = viewer.start(&session, on_event, on_picture)?;
+        let view = async { tokio::try_join!(view, heard).map(drop) };
         let ended = Cell::new(Ended::ReaderLeft);
         let talk = async {
             ended.set(tokio::select! {
-                sent = send(sender, &session) => sent.map(|()| Ended::EndOfVideo)?,
+                sent = send(sender, sound, &voice, &session) => sent?,
                 () = live::after(args.call.duration) => Ended::Duration,
                 () = interrupt.wait() => Ended::Interrupt,
                 never = watch.sample(&session) => never,
@@ -187,6 +202,10 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
             &decoding.borrow(),
             (&args.call, ended),
         );
+        let summary = match args.audio.are_given() {
+            true => summary.with_audio(AudioSummary::new(&voice, &session), &args.call),
+            false => summary,
+        };
         outcome.and(finish(
             &args.call,
             &title,
@@ -196,13 +215,35 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     })
 }
 
-async fn send(sender: Option<Sender>, session: &Session) -> anyhow::Result<()> {
-    if let Some(sender) = sender {
-        sender.run(session, drop).await?;
-        live::after(Some(LINGER)).await;
-        return Ok(());
-    }
-    std::future::pending().await
+/// Lasts until the video ends, or the sound of an end that has no video.
+async fn send(
+    sender: Option<Sender>,
+    sound: Option<SoundSource>,
+    voice: &Voice,
+    session: &Session,
+) -> anyhow::Result<Ended> {
+    let has_video = sender.is_some();
+    let film = async {
+        match sender {
+            Some(sender) => sender.run(session, drop).await,
+            None => std::future::pending().await,
+        }
+    };
+    let speak = async {
+        if let Some(sound) = sound {
+            live::speak(sound, voice, session).await?;
+            if !has_video {
+                return anyhow::Ok(());
+            }
+        }
+        std::future::pending().await
+    };
+    let ended = tokio::select! {
+        filmed = film => filmed.map(|()| Ended::EndOfVideo)?,
+        spoken = speak => spoken.map(|()| Ended::EndOfAudio)?,
+    };
+    live::after(Some(LINGER)).await;
+    Ok(ended)
 }
 
 fn finish(

@@ -10,7 +10,7 @@ use super::ecn::EcnSummary;
 use super::screen::Screen;
 use super::trouble::Trouble;
 use crate::flags::CallFlags;
-use crate::live::{Decoding, describe_quality, sent_size};
+use crate::live::{AudioSummary, Decoding, describe_quality, sent_size};
 
 /// Raised when a field changes its meaning or goes.
 const VERSION: u32 = 1;
@@ -22,6 +22,7 @@ pub(super) enum Ended {
     Duration,
     Interrupt,
     EndOfVideo,
+    EndOfAudio,
     ReaderLeft,
     Error,
 }
@@ -38,6 +39,7 @@ pub(super) struct Summary {
     rtt_ms: Option<f64>,
     sent: Sent,
     received: Received,
+    audio: Option<AudioSummary>,
     refused: Refused,
     ecn: EcnSummary,
 }
@@ -160,9 +162,19 @@ impl Summary {
                 width: screen.size.map(|size| size.width),
                 height: screen.size.map(|size| size.height),
             },
+            audio: None,
             refused: Refused::new(session),
             ecn: stats.ecn.into(),
         }
+    }
+
+    /// A voice call is not told that it had no picture, unless it was to record one.
+    pub(super) fn with_audio(mut self, audio: AudioSummary, flags: &CallFlags) -> Self {
+        if flags.video.is_none() && flags.out.is_none() && audio.has_arrived() {
+            self.trouble.excuse_missing_video();
+        }
+        self.audio = Some(audio);
+        self
     }
 
     /// A label and a text for each part of the call that has anything to say.
@@ -228,6 +240,7 @@ impl Summary {
             (refused.replayed, "replayed"),
         ];
         row("Refused", None, &counts);
+        rows.extend(self.audio.iter().flat_map(AudioSummary::rows));
         if self.instant_repair && sent.frames > 0 {
             let share = crate::sim::instant_repair(Share::new(sent.instant_share));
             rows.push(["Instant".into(), format!("repair {share}")]);

@@ -13,6 +13,7 @@ use vtrate::sdp::{self, H264Profile, Local, Terms};
 use vtrate_units::{TimeDelta, bytes};
 
 use super::Args;
+use crate::live::AudioFlags;
 use crate::output::Output;
 use crate::terminal;
 
@@ -30,6 +31,16 @@ pub(super) fn negotiate(
 ) -> anyhow::Result<Option<Terms>> {
     // Whatever the codec, OpenH264 decodes the profiles up to High.
     let mut local = Local::new(config.clone(), address).with_h264_decoding(&[H264Profile::HIGH]);
+    if args.audio.are_given() {
+        local = AudioFlags::with_codecs(local);
+        // A player or a sender on this host may have the ports that audio would take.
+        let is_near = |peer: &SocketAddr| {
+            peer.ip() == address.ip() && (2..4).contains(&peer.port().wrapping_sub(address.port()))
+        };
+        if let Some(port) = peer.filter(is_near).and_then(|it| it.port().checked_add(4)) {
+            local = local.with_audio_port(port);
+        }
+    }
     if args.srtp {
         local = local.with_srtp();
     }

@@ -17,14 +17,10 @@ pub(super) fn describe(event: &Event, transport: impl Fn() -> TransportStats) ->
         // An end that only sends is told so at its end, and need not be warned.
         Event::NoPicture(NoPicture::NoPackets) if transport().unreachable == 0 => return None,
         Event::NoPicture(cause) => format!("no picture: {}", advise(*cause, &transport(), None)),
-        Event::MediaStopped {
-            media: MediaKind::Video,
-            breaker,
-            ..
-        } => {
-            format!("stopped sending video: {breaker}")
+        Event::MediaStopped { media, breaker, .. } => {
+            format!("stopped sending {}: {breaker}", media_name(*media))
         }
-        Event::MediaResumed(MediaKind::Video) => "sending video again".into(),
+        Event::MediaResumed(media) => format!("sending {} again", media_name(*media)),
         Event::MaxPacket(size) => {
             format!(
                 "the path's MTU is too small: packets shrink to {} bytes",
@@ -92,6 +88,9 @@ impl Trouble {
         if let Some(breaker) = stats.sent.video_stopped {
             row("Stopped", format!("sending video: {breaker}"));
         }
+        if let Some(breaker) = stats.sent.audio_stopped {
+            row("Stopped", format!("sending audio: {breaker}"));
+        }
         if let Some(cause) = cause {
             let start = if decoding.pictures == 0 {
                 "none"
@@ -105,10 +104,24 @@ impl Trouble {
         }
         Self {
             peer_silent_s: stats.peer_silent_for.map(TimeDelta::secs),
-            sending_stopped: stats.sent.video_stopped.map(breaker_name),
+            sending_stopped: (stats.sent.video_stopped.or(stats.sent.audio_stopped))
+                .map(breaker_name),
             no_picture: cause.map(cause_name),
             rows,
         }
+    }
+
+    pub(super) fn excuse_missing_video(&mut self) {
+        if self.no_picture == Some(cause_name(NoPicture::NoPackets)) {
+            self.rows.retain(|[label, _]| label != "Picture");
+        }
+    }
+}
+
+fn media_name(media: MediaKind) -> &'static str {
+    match media {
+        MediaKind::Audio => "audio",
+        _ => "video",
     }
 }
 

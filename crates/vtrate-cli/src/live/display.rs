@@ -66,6 +66,9 @@ impl Display {
             Event::RateRequested(rate) => format!("TMMBR sent: {} bit/s", rate.bps()),
             Event::PeerLimit(rate) => format!("limit from the peer: {} bit/s", rate.bps()),
             Event::PeerJoined(ssrc) => format!("video from the peer, SSRC {ssrc}"),
+            Event::Dtmf {
+                digit, duration, ..
+            } => format!("DTMF digit {digit}, {:.0} ms", duration.millis()),
             Event::PeerLeft => "the peer said goodbye".into(),
             _ => return,
         };

@@ -1,5 +1,6 @@
 //! What `demo` and `call` share: a call in real time, with codecs off the session's thread.
 
+mod audio;
 mod decoding;
 mod display;
 mod quality;
@@ -17,6 +18,7 @@ use tokio::time::{Instant, Interval, MissedTickBehavior};
 use vtrate::{Session, Stats};
 use vtrate_units::{DataSize, TimeDelta, millis};
 
+pub(crate) use self::audio::{AudioFlags, AudioSummary, Voice, listen, speak};
 pub(crate) use self::decoding::Decoding;
 pub(crate) use self::display::{Display, Reading, SAMPLE_INTERVAL};
 pub(crate) use self::quality::{RecentQuality, describe_quality};

@@ -6,7 +6,7 @@ use std::sync::mpsc::{self, Receiver, SyncSender, TrySendError};
 use std::task::{Context, Poll, ready};
 use std::time::{Instant, SystemTime};
 
-use vtrate::{Bytes, Incoming, KeepAlive, Latched, Transmit, Transport};
+use vtrate::{Bytes, Incoming, KeepAlive, Latched, MediaKind, Transmit, Transport};
 use vtrate_units::{DataSize, Ecn, TimeDelta};
 
 use super::Worker;
@@ -56,6 +56,8 @@ struct Packet {
 pub(crate) struct Tap<T> {
     transport: T,
     route: Route,
+    /// That of audio with ports of its own.
+    audio_route: Option<Route>,
     /// The latest datagram from another address. It is copied only if the peer turns out to be there.
     candidate: Option<vtrate::Datagram>,
     file: Option<SyncSender<Packet>>,
@@ -74,6 +76,7 @@ impl<T> Tap<T> {
         let tap = Self {
             transport,
             route,
+            audio_route: None,
             candidate: None,
             file: pcap.is_some().then_some(file),
             left_out: 0,
@@ -82,11 +85,31 @@ impl<T> Tap<T> {
         Ok((tap, Worker::spawn(work)))
     }
 
-    fn copy(&mut self, way: Way, age: TimeDelta, ecn: Ecn, data: &Bytes) {
+    pub(crate) fn with_audio(mut self, route: Option<Route>) -> Self {
+        self.audio_route = route;
+        self
+    }
+
+    fn ends(&mut self, media: Option<MediaKind>, data: &[u8]) -> &mut Ends {
+        let audio = (self.audio_route.as_mut()).filter(|_| media == Some(MediaKind::Audio));
+        audio.unwrap_or(&mut self.route).ends(data)
+    }
+
+    fn copy_received(&mut self, it: &vtrate::Datagram) {
+        self.copy((Way::Received, it.media), it.age, it.ecn, &it.data);
+    }
+
+    fn copy(
+        &mut self,
+        (way, media): (Way, Option<MediaKind>),
+        age: TimeDelta,
+        ecn: Ecn,
+        data: &Bytes,
+    ) {
+        let Ends { local, peer } = *self.ends(media, data);
         let Some(file) = &self.file else { return };
         let now = Instant::now();
         let at = now.checked_sub(age.into()).unwrap_or(now);
-        let Ends { local, peer } = *self.route.ends(data);
         let (from, to) = match way {
             Way::Sent => (local, peer),
             Way::Received => (peer, local),
@@ -118,14 +141,15 @@ impl<T> Drop for Tap<T> {
 impl<T: Transport> Transport for Tap<T> {
     fn send(&mut self, transmit: &Transmit) -> io::Result<()> {
         self.transport.send(transmit)?;
-        self.copy(Way::Sent, TimeDelta::ZERO, transmit.ecn, &transmit.data);
+        let way = (Way::Sent, Some(transmit.media));
+        self.copy(way, TimeDelta::ZERO, transmit.ecn, &transmit.data);
         Ok(())
     }
 
     fn poll_receive(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<Incoming>> {
         let incoming = ready!(self.transport.poll_receive(cx))?;
         match &incoming {
-            Incoming::Datagram(it) => self.copy(Way::Received, it.age, it.ecn, &it.data),
+            Incoming::Datagram(it) => self.copy_received(it),
             Incoming::Candidate(datagram) => self.candidate = Some(datagram.clone()),
             _ => {}
         }
@@ -145,8 +169,8 @@ impl<T: Transport> Transport for Tap<T> {
         if let Latched::Port(address) | Latched::Host(address) = latched
             && let Some(it) = self.candidate.take()
         {
-            self.route.ends(&it.data).peer = address;
-            self.copy(Way::Received, it.age, it.ecn, &it.data);
+            self.ends(it.media, &it.data).peer = address;
+            self.copy_received(&it);
         }
         latched
     }

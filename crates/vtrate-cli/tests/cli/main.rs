@@ -4,6 +4,7 @@ mod align;
 mod analyze;
 mod bench;
 mod call;
+mod call_audio;
 mod call_figures;
 mod call_trouble;
 mod demo;

@@ -6,6 +6,7 @@ mod devices;
 mod openh264;
 mod pictures;
 mod recovery;
+mod sound;
 mod sources;
 
 use vtrate_media::{Picture, Source, Video};

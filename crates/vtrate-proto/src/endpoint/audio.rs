@@ -5,6 +5,7 @@ use vtrate_units::{TimeDelta, Timestamp};
 use super::Endpoint;
 use crate::config::Config;
 use crate::dtmf::{DtmfDigit, DtmfError};
+use crate::stats::AudioStats;
 
 impl Endpoint {
     /// Queues a key press of 40 ms to 30 s; 100 ms is usual. Up to 64 wait their turn, with 70 ms
@@ -22,6 +23,16 @@ impl Endpoint {
         audio
             .ok_or(DtmfError::NotAgreed)?
             .send_dtmf(digit, duration)
+    }
+
+    pub(super) fn audio_stats(&self) -> AudioStats {
+        let (sender, receiver) = (&self.call.sender, &self.call.receiver);
+        let sending = sender.audio.as_ref().or(sender.parked.audio.as_deref());
+        let receiving = receiver.audio.as_ref().or(receiver.parked.audio.as_deref());
+        AudioStats {
+            sent: sending.and_then(|audio| audio.reported),
+            ..receiving.map(|audio| audio.stats()).unwrap_or_default()
+        }
     }
 
     /// Gives the running audio the formats of `config`. Its SSRC and sequence numbers go on.

@@ -372,6 +372,7 @@ impl Endpoint {
             sent,
             repair,
             received: receiver.stats(self.now, cx),
+            audio: self.audio_stats(),
             ecn: EcnStats {
                 received_capable: receiver.ecn_capable,
                 received_marked: receiver.ecn_marked,

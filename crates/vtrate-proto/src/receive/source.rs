@@ -1,7 +1,7 @@
 //! Which SSRC is the peer's stream, and where a packet stands in it.
 
 use vtrate_rtcp::{NtpTime, Reception, ReportBlock};
-use vtrate_units::{ClockRate, RtpTime, SeqNo, Ssrc, TimeDelta, Timestamp, millis, secs};
+use vtrate_units::{ClockRate, RtpTime, SeqNo, Share, Ssrc, TimeDelta, Timestamp, millis, secs};
 
 use crate::bounds::TAKEOVER_SILENCE;
 use crate::rtp::Header;
@@ -55,6 +55,8 @@ pub(crate) struct Source {
     /// One bit for each of the last [`MEMORY`] numbers.
     seen: [u64; MEMORY as usize / 64],
     pub(crate) reception: Reception,
+    /// The fraction lost in the last report block.
+    pub(super) reported_loss: Share,
     /// The latest sender report: a wall-clock time and the media time that matches it.
     pub(super) sync: Option<(NtpTime, Timestamp)>,
 }
@@ -79,6 +81,7 @@ impl Source {
             counting_from: (now, highest),
             seen: [0; _],
             reception: Reception::new(header.ssrc, clock),
+            reported_loss: Share::default(),
             sync: None,
         }
     }
@@ -196,7 +199,8 @@ impl Source {
     /// The block to send now, unless the source has left or is silent.
     pub(crate) fn report_block(&mut self, now: Timestamp) -> Option<ReportBlock> {
         let is_heard = std::mem::take(&mut self.has_news) || now - self.advanced < REPORTED_SILENCE;
-        (is_heard && !self.has_left()).then(|| self.reception.report_block(now))?
+        let block = (is_heard && !self.has_left()).then(|| self.reception.report_block(now))?;
+        block.inspect(|block| self.reported_loss = block.loss())
     }
 
     pub(super) fn on_sender_report(&mut self, now: Timestamp, ntp_time: NtpTime, rtp_time: u32) {

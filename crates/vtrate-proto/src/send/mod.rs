@@ -186,6 +186,9 @@ impl Sender {
         (media, block): (MediaKind, &ReportBlock),
         cx: &mut Context,
     ) {
+        if let Some(audio) = self.audio.as_mut().filter(|_| media == MediaKind::Audio) {
+            audio.on_block(block);
+        }
         // Audio goes on while the video is stopped, which is relief enough.
         let congestion = (media == self.main_media())
             .then(|| Share::new(block.loss().get() - self.transport.link_loss().share.get()));

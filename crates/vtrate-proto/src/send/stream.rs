@@ -87,6 +87,10 @@ impl RtpStream {
         self.next_clock = Some(clock).filter(|clock| *clock != self.clock);
     }
 
+    pub(super) fn clock(&self) -> ClockRate {
+        self.clock
+    }
+
     pub(super) fn next_seq(&self) -> SeqNo {
         self.next_seq
     }

@@ -4,7 +4,7 @@ mod buffer;
 mod dtmf;
 
 use vtrate_control::MediaKind;
-use vtrate_units::{ClockRate, PayloadType, Timestamp};
+use vtrate_units::{ClockRate, PayloadType, TimeDelta, Timestamp};
 
 use self::buffer::{AudioBuffer, Waiting};
 use self::dtmf::DtmfReceiver;
@@ -16,7 +16,7 @@ use crate::config::{AudioConfig, Direction};
 use crate::context::Context;
 use crate::dtmf::TelephoneEvent;
 use crate::outbox::Outbox;
-use crate::stats::Traffic;
+use crate::stats::{AudioReception, AudioStats, Traffic};
 
 /// What a payload type stands for, with its clock.
 #[derive(Clone, Copy, Debug)]
@@ -140,6 +140,20 @@ impl AudioReceiver {
             self.buffer.skip(seq);
         }
         is_new
+    }
+
+    /// Only what concerns the audio received.
+    pub(crate) fn stats(&self) -> AudioStats {
+        let received = self.latch.source.as_ref().map(|source| AudioReception {
+            lost: self.latch.lost(),
+            recent_loss: source.reported_loss,
+            jitter: source.reception.jitter(),
+        });
+        AudioStats {
+            received,
+            playout_delay: received.map_or(TimeDelta::ZERO, |_| self.buffer.playout.delay()),
+            ..AudioStats::default()
+        }
     }
 
     pub(crate) fn playout_due(&self) -> Option<Timestamp> {

@@ -5,6 +5,7 @@ mod talkspurts;
 
 use bytes::Bytes;
 use vtrate_control::PacketKind;
+use vtrate_rtcp::ReportBlock;
 use vtrate_units::{PayloadType, RtpTime, TimeDelta, Timestamp, bytes, secs};
 
 use self::dtmf::DtmfSender;
@@ -18,6 +19,7 @@ use crate::dtmf::{DtmfDigit, DtmfError};
 use crate::event::{SendError, Transmit};
 use crate::ring::Ring;
 use crate::rtp::{self, Reliance};
+use crate::stats::AudioReception;
 
 /// The queue fills only if nobody polls.
 const MAX_FRAMES: usize = 64;
@@ -34,6 +36,8 @@ pub(crate) struct AudioSender {
     offered: Option<Timestamp>,
     queue: Ring<Waiting, MAX_FRAMES>,
     dtmf: Option<DtmfSender>,
+    /// What the peer last reported of the stream.
+    pub(crate) reported: Option<AudioReception>,
 }
 
 struct Waiting {
@@ -57,6 +61,7 @@ impl AudioSender {
             talkspurts: Talkspurts::default(),
             offered: None,
             queue: Ring::new(),
+            reported: None,
             dtmf: config.dtmf.map(|config| DtmfSender::new(now, config)),
         }
     }
@@ -131,6 +136,15 @@ impl AudioSender {
             }
         }
         Ok(rtp_time)
+    }
+
+    pub(super) fn on_block(&mut self, block: &ReportBlock) {
+        self.reported = Some(AudioReception {
+            // Duplicates can make the count negative.
+            lost: block.cumulative_lost.max(0) as u64,
+            recent_loss: block.loss(),
+            jitter: self.stream.clock().span(block.jitter.into()),
+        });
     }
 
     /// Whether the app has frames for it, which it sends unless a breaker has tripped.

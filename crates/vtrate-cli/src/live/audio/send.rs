@@ -1,0 +1,55 @@
+//! Takes sound at its own pace, and sends each frame in the codec that is in force.
+
+use tokio::sync::mpsc;
+use vtrate::{SendError, Session};
+use vtrate_media::SoundSource;
+use vtrate_units::{TimeDelta, millis};
+
+use super::Voice;
+
+/// Frames read ahead, to ride out a slow read. With a microphone on stdin the queue stays empty.
+const READ_AHEAD: usize = 10;
+/// A frame that is later than this would miss the peer's jitter buffer.
+const STALE: TimeDelta = millis(200);
+
+/// Sends until the sound or the call ends.
+pub(crate) async fn speak(
+    mut source: SoundSource,
+    voice: &Voice,
+    session: &Session,
+) -> anyhow::Result<()> {
+    let (queue, mut frames) = mpsc::channel(READ_AHEAD);
+    // Never joined: a read from stdin cannot be interrupted.
+    std::thread::spawn(move || {
+        let mut frames = std::iter::from_fn(|| source.next_frame().transpose());
+        frames
+            .try_for_each(|frame| queue.blocking_send(frame))
+            .is_ok()
+    });
+    let mut captured = session.now();
+    loop {
+        let asked = session.now();
+        let Some(samples) = frames.recv().await.transpose()? else {
+            return Ok(());
+        };
+        // The source has paused, or is slower than its header says.
+        if session.now() - asked > SoundSource::FRAME / 2.0 && session.now() - captured > STALE {
+            captured = session.now() - SoundSource::FRAME;
+        }
+        let complete = captured + SoundSource::FRAME;
+        if complete > session.now() {
+            tokio::time::sleep((complete - session.now()).into()).await;
+        }
+        // A host that has stalled loses sound, not time.
+        if let Some(law) = voice
+            .sent_law()
+            .filter(|_| session.now() - complete < STALE)
+        {
+            match session.send_audio(law.encode(&samples), captured) {
+                Err(SendError::Closed) => return Ok(()),
+                sent => sent.map(drop)?,
+            }
+        }
+        captured = complete;
+    }
+}
