@@ -49,7 +49,8 @@ pub use bytes::Bytes;
 pub use error::Error;
 pub use session::{Session, SessionBuilder};
 pub use transport::{
-    Datagram, Dscp, DscpError, Incoming, Latched, Peer, Transport, TransportStats, UdpTransport,
+    Datagram, Dscp, DscpError, Incoming, Latched, Peer, Route, Transport, TransportStats,
+    UdpTransport,
 };
 pub use vtrate_proto::*;
 pub use vtrate_units as units;

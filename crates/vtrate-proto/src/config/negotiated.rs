@@ -56,6 +56,9 @@ pub struct DecoderLimits {
     /// For H.264, the `level_idc` that the peer named, such as 12 for level 1.2. An encoder whose
     /// stream fits that level should write no higher one.
     pub h264_level: Option<u8>,
+    /// The highest rate, counted with headers. Unlike a bandwidth, it says nothing about the link.
+    #[doc(alias = "max-br")]
+    pub rate: Option<Bitrate>,
 }
 
 impl Negotiated {

@@ -44,13 +44,13 @@ fn is_usable(config: &Config) -> bool {
 }
 
 /// `config` has the common features. Video and audio share one test of the path and one controller,
-/// so both sections must agree. `audio` is `None` if it has no port of its own.
+/// so both sections must agree. `audio` is `None` unless it has a port of its own beside `main`.
 pub(super) fn agree(
     config: &Config,
-    video: Section<'_>,
+    main: Section<'_>,
     audio: Option<Section<'_>>,
 ) -> Option<Agreed> {
-    let mut agreed = read(video).filter(|_| is_usable(config))?;
+    let mut agreed = read(main).filter(|_| is_usable(config))?;
     if let Some(section) = audio {
         let audio = read(section).filter(|audio| audio.initiation == agreed.initiation)?;
         if agreed.sending != EcnMode::Off && audio.sending != EcnMode::L4s {

@@ -37,4 +37,12 @@ pub enum Error {
     NothingToOffer,
     #[error(transparent)]
     Config(#[from] ConfigError),
+    #[error("the SDP has no open audio section for RTP over UDP")]
+    NoAudio,
+    #[error("no common audio codec: the peer has {theirs}; this end has {ours}")]
+    NoCommonAudioCodec { theirs: String, ours: String },
+    #[error("the app's own video format needs a name of letters, digits and hyphens")]
+    UnnamedFormat,
+    #[error("the call has used up its payload types, so no stream can be added")]
+    NoPayloadType,
 }

@@ -16,6 +16,9 @@ pub(super) const FEEDBACK: [(Feature, &str); 7] = [
 pub(super) const TWCC_URI: &str =
     "http://www.ietf.org/id/draft-holmer-rmcat-transport-wide-cc-extensions-01";
 
+/// 3GPP TS 26.114 section 6.2.3.
+pub(super) const ORIENTATION_URI: &str = "urn:3gpp:video-orientation";
+
 /// Marks a vtrate end. Its value is `version=1`, then `;mirror=N` if it mirrors concealment.
 pub(super) const OWN_ATTRIBUTE: &str = "x-vtrate";
 

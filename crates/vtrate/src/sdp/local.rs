@@ -2,8 +2,10 @@
 
 use std::net::SocketAddr;
 
-use vtrate_proto::{Config, Feature, Repair, VideoCodec};
+use vtrate_proto::{Config, Direction, Feature, Inclusion, MediaKind, Repair, VideoCodec};
+use vtrate_units::{ClockRate, PayloadType};
 
+use super::format::Format;
 use super::profile::Abilities;
 use super::write::Draft;
 use super::{AudioCodec, Error, H264Profile};
@@ -13,6 +15,9 @@ use crate::srtp::Suite;
 const OFFERED_SUITES: [Suite; 2] = [Suite::AesGcm128, Suite::AesCm128Sha1_80];
 /// Leaves room above for RTCP, audio and audio's RTCP.
 const MAX_PORT: u16 = u16::MAX - 3;
+
+/// Level 3.1: up to 720p at 30 frames a second.
+const H265_LEVEL: u8 = 93;
 
 /// What this end can do. One value serves any number of calls: each gets new keys.
 #[derive(Clone, Debug)]
@@ -27,6 +32,9 @@ pub struct Local {
     pub(super) audio_codecs: Vec<AudioCodec>,
     pub(super) h264_profile: H264Profile,
     h264_decoding: Vec<H264Profile>,
+    pub(super) h265_level: u8,
+    /// What [`VideoCodec::Custom`] is called. Its number means nothing.
+    pub(super) custom_video: Option<Format>,
     attributes: Vec<String>,
 }
 
@@ -57,6 +65,8 @@ impl Local {
             audio_codecs: vec![fixed.map_or_else(AudioCodec::opus, |(_, codec)| codec)],
             h264_profile: H264Profile::CONSTRAINED_BASELINE,
             h264_decoding: Vec::new(),
+            h265_level: H265_LEVEL,
+            custom_video: None,
             attributes: Vec::new(),
         }
     }
@@ -114,6 +124,72 @@ impl Local {
         }
     }
 
+    /// The highest level of the app's H.265 codec, as its `level-id`: thirty times the level. The
+    /// default is 93. The profile is Main.
+    #[must_use]
+    pub fn with_h265_level(self, h265_level: u8) -> Self {
+        Self { h265_level, ..self }
+    }
+
+    /// Names [`VideoCodec::Custom`] by its encoding name and `fmtp` value, and puts it first among
+    /// the video codecs unless they list it. The clock is 90 kHz. The session needs the format itself:
+    /// see [`SessionBuilder::payload_format_for`](crate::SessionBuilder::payload_format_for).
+    #[must_use]
+    pub fn with_custom_video_format(mut self, name: &str, parameters: &str) -> Self {
+        if !self.video_codecs.contains(&VideoCodec::Custom) {
+            self.video_codecs.insert(0, VideoCodec::Custom);
+        }
+        self.custom_video = Some(Format {
+            parameters: parameters.into(),
+            ..Format::new(PayloadType::from_wire(0), name, ClockRate::VIDEO)
+        });
+        self
+    }
+
+    /// Offers and takes each frame's [orientation](crate::VideoConfig::orientation_id). The peer
+    /// then no longer turns its pictures upright, so the app must.
+    #[must_use]
+    #[doc(alias("CVO", "urn:3gpp:video-orientation"))]
+    pub fn with_orientation(mut self) -> Self {
+        (self.config.video.orientation_id).get_or_insert(super::numbers::USUAL_ORIENTATION);
+        self
+    }
+
+    /// Offers no video, and declines the peer's. In a running call, it ends the video.
+    #[must_use]
+    #[doc(alias("voice only", "audio only"))]
+    pub fn without_video(mut self) -> Self {
+        self.config.video.inclusion = Inclusion::LeftOut;
+        self
+    }
+
+    /// The most that this end offers and accepts for one stream.
+    #[must_use]
+    pub fn with_direction(mut self, media: MediaKind, direction: Direction) -> Self {
+        match media {
+            MediaKind::Audio => {
+                (self.config.audio.iter_mut()).for_each(|it| it.direction = direction)
+            }
+            _ => self.config.video.direction = direction,
+        }
+        self
+    }
+
+    /// Makes both streams `inactive`. Use the result for every offer and answer while the hold lasts.
+    /// For music on hold, give audio [`Direction::SendOnly`] afterwards.
+    #[must_use]
+    pub fn on_hold(self) -> Self {
+        self.with_direction(MediaKind::Video, Direction::Inactive)
+            .with_direction(MediaKind::Audio, Direction::Inactive)
+    }
+
+    pub(super) fn has(&self, media: MediaKind) -> bool {
+        match media {
+            MediaKind::Audio => self.config.audio.is_some() && !self.audio_codecs.is_empty(),
+            _ => self.config.video.inclusion == Inclusion::Included,
+        }
+    }
+
     pub(super) fn h264_abilities(&self) -> Abilities<'_> {
         Abilities {
             own: self.h264_profile,
@@ -155,6 +231,7 @@ impl Local {
             config.video.rtx = None;
         }
         config.audio.take_if(|_| self.audio_codecs.is_empty());
+        config.check()?;
         Ok(config)
     }
 
@@ -169,12 +246,27 @@ impl Local {
             .iter()
             .map(String::as_str)
             .chain(codec_texts)
+            .chain(self.custom_video.iter().map(|it| it.parameters.as_str()))
             .any(unwritable)
         {
             return Err(Error::ControlCharacter);
         }
         if self.video_codecs.is_empty() || self.suites.as_ref().is_some_and(Vec::is_empty) {
             return Err(Error::NothingToOffer);
+        }
+        let is_name = |name: &str| {
+            !name.is_empty()
+                && name
+                    .bytes()
+                    .all(|it| it.is_ascii_alphanumeric() || b"-_.+".contains(&it))
+        };
+        if self.video_codecs.contains(&VideoCodec::Custom)
+            && !self
+                .custom_video
+                .as_ref()
+                .is_some_and(|it| is_name(&it.name))
+        {
+            return Err(Error::UnnamedFormat);
         }
         Ok(self.config.check()?)
     }

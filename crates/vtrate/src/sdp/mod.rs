@@ -1,4 +1,4 @@
-//! SDP offer and answer (RFC 3264) for one video and one audio stream.
+//! SDP offer and answer (RFC 3264) for a video stream, an audio stream, or both.
 //!
 //! [`Local`] says what this end can do. An exchange with the peer narrows that to [`Terms`], which
 //! hold only what both sides support. The app carries the two texts, by SIP or any other means.
@@ -19,31 +19,46 @@
 //!
 //! [`Terms::connect`] then starts the call. With SRTP the texts hold the keys, so they must
 //! travel over a secure channel.
+//!
+//! In a running call, [`Local::answer_again`] answers a later offer and [`Local::offer_again`]
+//! makes one, as for a hold. [`Terms::try_apply`] gives the call the outcome.
 
+mod accept;
 mod answer;
-mod codec;
+mod audio;
+mod bandwidth;
+mod choice;
 mod ecn;
 mod error;
 mod feedback;
+mod format;
+mod history;
+mod level;
 mod local;
 mod names;
+mod narrow;
+mod numbers;
 mod offer;
+mod paths;
 mod player;
 mod profile;
 mod read;
 mod rtcp;
+mod sprop;
 mod start;
 mod terms;
 #[cfg(test)]
 mod tests;
+mod video;
 mod write;
 
-pub use codec::AudioCodec;
+pub use audio::AudioCodec;
 pub use error::Error;
 pub use local::Local;
 pub use offer::Offer;
+pub use paths::{Path, Security};
 pub use profile::H264Profile;
-pub use terms::{Path, Security, Terms};
+pub use terms::Terms;
 
 /// The longest description that is read. A browser's offer is about 6 kB.
 pub const MAX_LEN: usize = 256 * 1024;

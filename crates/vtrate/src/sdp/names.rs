@@ -7,7 +7,7 @@ use super::read::Section;
 use super::write::Draft;
 use crate::srtp::fill_random;
 
-const MID_URI: &str = "urn:ietf:params:rtp-hdrext:sdes:mid";
+pub(super) const MID_URI: &str = "urn:ietf:params:rtp-hdrext:sdes:mid";
 
 /// New names for this end's streams, but for the SSRCs that `config` fixes.
 pub(super) fn draw(config: &Config) -> Sources {
@@ -51,11 +51,6 @@ fn add_ssrc(draft: &mut Draft, ssrc: Ssrc, sources: &Sources) {
         "ssrc",
         format!("{} cname:{}", ssrc.0, sources.cname.as_str()),
     );
-}
-
-/// The number to offer for the MID extension: a browser's, unless TWCC has that.
-pub(super) fn offered_mid_id(config: &Config) -> Option<ExtensionId> {
-    ([4, 5].into_iter().filter_map(ExtensionId::new)).find(|id| *id != config.video.transport_cc_id)
 }
 
 pub(super) fn add_mid_extension(draft: &mut Draft, id: ExtensionId) {

@@ -1,111 +1,147 @@
 //! The side that starts an exchange.
 
 use std::fmt;
+use std::net::SocketAddr;
 
-use vtrate_proto::{Config, Feature, Sources};
-use vtrate_units::PayloadType;
+use vtrate_proto::{Config, ExtensionId, Feature, MediaKind, Sources};
 
-use super::codec::Format;
 use super::ecn::Initiation;
 use super::feedback::FEEDBACK;
-use super::read::{Description, Section};
-use super::write::{Draft, Version, description};
-use super::{AudioCodec, Error, Local, Security, Terms, names};
-use crate::srtp::{Key, Keys};
+use super::format::Format;
+use super::history::{History, Line};
+use super::write::{Draft, description};
+use super::{Error, Local, Security, Terms, level, names, numbers};
+use crate::srtp::Key;
 
-const VIDEO: &str = "video";
-const AUDIO: &str = "audio";
+/// Phones expect audio first.
+const STREAMS: [(MediaKind, &str); 2] = [(MediaKind::Audio, "audio"), (MediaKind::Video, "video")];
 
 /// An offer that waits for its answer. It holds the keys of one call, so answering uses it up.
 pub struct Offer {
-    local: Local,
-    config: Config,
-    version: Version,
-    sources: Sources,
-    video: Offered,
-    audio: Offered,
+    pub(super) local: Local,
+    pub(super) config: Config,
+    pub(super) sources: Sources,
+    pub(super) history: History,
+    pub(super) previous: Option<Box<Terms>>,
+    pub(super) streams: Vec<Offered>,
     text: String,
 }
 
-/// What one section offers. A key's tag is its place, from 1.
-#[derive(Default)]
-struct Offered {
-    formats: Vec<Format>,
-    keys: Vec<Key>,
+/// What one section offers.
+pub(super) struct Offered {
+    pub(super) media: MediaKind,
+    pub(super) address: SocketAddr,
+    pub(super) formats: Vec<Format>,
+    /// With their tags.
+    pub(super) keys: Vec<(u32, Key)>,
 }
 
 impl Local {
     /// Describes all that this end can do.
+    ///
+    /// The profile is `RTP/AVP` or `RTP/SAVP`, since many phones refuse any other. The one with
+    /// feedback is offered as an alternative (RFC 5939), and feedback is listed for both.
     pub fn offer(&self) -> Result<Offer, Error> {
-        let config = self.config_for_call()?;
+        self.offer_after(None)
+    }
+
+    /// Makes a later offer in a running call: a hold, a stream more or less, or a new address.
+    ///
+    /// It has all the streams of this value, so leave out the video that a voice call should not gain.
+    /// The call goes on under the `previous` terms until [`Terms::try_apply`], and for good if the
+    /// peer refuses.
+    #[doc(alias("re-INVITE", "renegotiate"))]
+    pub fn offer_again(&self, previous: &Terms) -> Result<Offer, Error> {
+        self.offer_after(Some(previous))
+    }
+
+    fn offer_after(&self, previous: Option<&Terms>) -> Result<Offer, Error> {
+        let mut config = self.config_for_call()?;
         self.check_reachable()?;
-        let (video, audio) = self.formats(&config);
-        let offered = |formats| Offered {
-            formats,
-            keys: self
-                .suites
-                .iter()
-                .flatten()
-                .map(|suite| Key::generate(*suite))
-                .collect(),
-        };
+        let mid_id = numbers::number_extensions(&mut config, previous);
+        let mut history = History::after(previous);
+        history.leader = match previous {
+            // A bundle goes on under the stream that is left, and never begins in mid-call.
+            Some(_) => history.leader.and_then(|leader| {
+                ([leader, MediaKind::Video, MediaKind::Audio].into_iter()).find(|it| self.has(*it))
+            }),
+            None => (STREAMS.iter().all(|it| self.has(it.0))).then_some(MediaKind::Video),
+        }
+        .filter(|_| self.rtcp_mux);
+
+        let [video, audio] = self.addresses(previous);
+        let bundled = previous.filter(|_| history.leader.is_some()).map(|terms| {
+            let is_on_audio_port = terms.video.local.port() == self.audio_port;
+            if is_on_audio_port {
+                self.audio_address()
+            } else {
+                self.address
+            }
+        });
+        let mut streams = Vec::new();
+        for (media, address) in [(MediaKind::Video, video), (MediaKind::Audio, audio)] {
+            if self.has(media) {
+                let address = bundled.unwrap_or(address);
+                streams.push(Offered {
+                    media,
+                    address,
+                    keys: self.keys((media, address), previous, &history),
+                    formats: match media {
+                        MediaKind::Audio => self.audio_formats(&config, &mut history),
+                        _ => self.video_formats(&config, &mut history),
+                    },
+                });
+            }
+        }
+        if streams.iter().any(|stream| stream.formats.is_empty()) {
+            return Err(Error::NoPayloadType);
+        }
+        let sources = previous.and_then(|terms| terms.negotiated().sources);
         let mut offer = Offer {
             local: self.clone(),
-            sources: names::draw(&config),
+            sources: sources.unwrap_or_else(|| names::draw(&config)),
             config,
-            version: Version::first(),
-            video: offered(video),
-            audio: offered(audio),
+            history,
+            previous: previous.cloned().map(Box::new),
+            streams,
             text: String::new(),
         };
-        offer.text = offer.write();
+        offer.lay_out();
+        offer.text = offer.write(mid_id);
         Ok(offer)
     }
 
-    /// The video and the audio formats. The first of each has the numbers of `config`, and no
-    /// number is used twice, so that the two can share a port.
-    pub(super) fn formats(&self, config: &Config) -> (Vec<Format>, Vec<Format>) {
-        let mut unused: Vec<_> = (96..128)
-            .chain(35..64)
-            .map(PayloadType::from_wire)
-            .collect();
-        let mut take = |wanted: Option<PayloadType>| match unused
-            .iter()
-            .position(|number| Some(*number) == wanted)
-        {
-            Some(place) => Some(unused.remove(place)),
-            None if wanted.is_some_and(|number| number.get() < 35) => wanted,
-            None => (!unused.is_empty()).then(|| unused.remove(0)),
-        };
-        let (mut video, mut audio) = (Vec::new(), Vec::new());
-        for codec in &self.video_codecs {
-            let is_first = video.is_empty();
-            let Some(number) = take(is_first.then_some(config.video.payload_type.receive)) else {
-                break;
-            };
-            video.push(Format::video(number, *codec, self.h264_profile));
-            let rtx = config
-                .video
-                .rtx
-                .and_then(|rtx| take(is_first.then_some(rtx.receive)));
-            video.extend(rtx.map(|rtx| Format::rtx(rtx, number)));
+    /// A path keeps its key while it keeps its address (RFC 4568 section 7.1.4). A call that is
+    /// encrypted stays so.
+    fn keys(
+        &self,
+        (media, address): (MediaKind, SocketAddr),
+        previous: Option<&Terms>,
+        history: &History,
+    ) -> Vec<(u32, Key)> {
+        let path = previous.and_then(|terms| match history.leader {
+            Some(leader) => (leader == media).then_some(&terms.video),
+            None => terms.path_of(media).filter(|it| it.local == address),
+        });
+        let line = history.lines.iter().find(|it| it.stream == Some(media));
+        let kept = path
+            .filter(|it| it.local == address)
+            .and_then(|it| it.keys());
+        if let Some(keys) = kept {
+            return vec![(
+                line.and_then(|it| it.key_tag).unwrap_or(1),
+                keys.send.clone(),
+            )];
         }
-        let Some(configured) = config
-            .audio
-            .as_ref()
-            .map(|audio| audio.payload_type.receive)
-        else {
-            return (video, audio);
-        };
-        for codec in &self.audio_codecs {
-            let mut fixed = AudioCodec::with_fixed_numbers().into_iter();
-            let fixed = fixed.find(|(number, fixed)| codec.matches(&fixed.format(*number)));
-            let wanted = fixed
-                .map(|(number, _)| number)
-                .or(Some(configured).filter(|number| number.get() >= 35));
-            audio.extend(take(wanted).map(|number| codec.format(number)));
-        }
-        (video, audio)
+        let in_use = previous
+            .into_iter()
+            .flat_map(Terms::paths)
+            .find_map(|it| it.keys());
+        let suites = in_use
+            .map(|keys| vec![keys.send.suite()])
+            .or(self.suites.clone());
+        let keys = suites.into_iter().flatten().map(Key::generate);
+        (1..).zip(keys).collect()
     }
 }
 
@@ -115,148 +151,121 @@ impl Offer {
         &self.text
     }
 
-    /// Settles the call from the peer's answer.
-    pub fn accept(self, answer: &str) -> Result<Terms, Error> {
-        let (local, peer) = (&self.local, Description::parse(answer)?);
-        let (video, audio) = (local.choose_video(&peer)?, local.choose_audio(&peer));
-        let (video_carrier, audio_carrier) = local.carriers(&peer, &video, audio.as_ref());
-        let path = |carrier: Section<'_>| {
-            let (address, offered) = match carrier.media.media.eq_ignore_ascii_case(AUDIO) {
-                true => (local.audio_address(), &self.audio),
-                false => (local.address, &self.video),
+    pub(super) fn offered(&self, media: MediaKind) -> Option<&Offered> {
+        self.streams.iter().find(|stream| stream.media == media)
+    }
+
+    /// Gives each stream its line: the one that it has, or a closed one of its kind, or a new one.
+    fn lay_out(&mut self) {
+        let has_dtls = (self.previous.iter()).any(|it| it.video.security == Security::External);
+        let lines = &mut self.history.lines;
+        let dtls = lines.iter().find(|it| has_dtls && it.stream.is_some());
+        let dtls = dtls.map(|line| line.protocol.clone());
+        for (media, kind) in STREAMS {
+            let open = lines.iter().position(|line| line.stream == Some(media));
+            let Some(offered) = self.streams.iter().find(|it| it.media == media) else {
+                open.into_iter()
+                    .for_each(|place| lines[place].stream = None);
+                continue;
             };
-            local.path(address, carrier, offered.security(carrier)?)
+            let secure = if offered.keys.is_empty() { "" } else { "S" };
+            let mut protocol = dtls.clone().unwrap_or(format!("RTP/{secure}AVP"));
+            let had_key = |place: &usize| lines[*place].key_tag.is_some() || dtls.is_some();
+            if let Some(place) = open.filter(|place| offered.keys.is_empty() || had_key(place)) {
+                protocol.clone_from(&lines[place].protocol);
+            }
+            let is_spare = |it: &Line| it.stream.is_none() && it.kind.eq_ignore_ascii_case(kind);
+            let place = open.or(lines.iter().position(is_spare));
+            let is_free = |mid: &String| lines.iter().all(|it| it.mid.as_ref() != Some(mid));
+            let mut mids = [kind.into()]
+                .into_iter()
+                .chain((0..).map(|it| format!("{it}")));
+            let mid = match place {
+                Some(place) => lines[place].mid.clone(),
+                None => (mids.find(is_free)).filter(|_| lines.iter().all(|it| it.mid.is_some())),
+            };
+            let line = Line {
+                kind: kind.into(),
+                protocol,
+                formats: offered.formats[0].number.to_string(),
+                mid,
+                stream: Some(media),
+                key_tag: None,
+            };
+            match place {
+                Some(place) => lines[place] = line,
+                None => lines.push(line),
+            }
+        }
+    }
+
+    fn write(&self, mid_id: ExtensionId) -> String {
+        let History {
+            lines,
+            leader,
+            version,
+            ..
+        } = &self.history;
+        let mid_id = leader.map(|_| mid_id);
+        let draft = |line: &Line| {
+            let mut draft = match line.stream.and_then(|media| self.offered(media)) {
+                Some(offered) => self.draft(line, offered, mid_id),
+                None => Draft::closing(line),
+            };
+            line.mid.iter().for_each(|mid| draft.add("mid", mid));
+            draft
         };
-        let (video_path, audio_path) = (path(video_carrier)?, audio_carrier.map(path).transpose()?);
-        let mut terms = Terms::new(
-            self.config.clone(),
-            self.version,
-            (&video, video_path),
-            (audio.as_ref(), audio_path),
-        );
-        let beside = audio.as_ref().filter(|_| terms.audio.is_none());
-        let mid = names::mid_extension(video.section, beside.map(|audio| audio.section));
-        terms.name(self.sources, mid.filter(|_| self.is_bundled()));
-
-        // Each side receives on the numbers that it wrote itself (RFC 3264 section 5.1).
-        let config = &mut terms.config;
-        let number = &mut config.video.payload_type.receive;
-        self.video
-            .renumber(number, |format| format.video_codec() == Some(video.codec));
-        if let Some(rtx) = &mut config.video.rtx {
-            self.video
-                .renumber(&mut rtx.receive, |format| format.repairs(*number));
-        }
-        if let Some((ours, theirs)) = config.audio.as_mut().zip(audio) {
-            self.audio
-                .renumber(&mut ours.payload_type.receive, |format| {
-                    theirs.codec.matches(format)
-                });
-        }
-        config.check()?;
-        Ok(terms)
+        let is_bundled = |line: &&Line| leader.is_some() && line.stream.is_some();
+        let mut bundled = Vec::from_iter(lines.iter().filter(is_bundled));
+        bundled.sort_by_key(|line| line.stream != *leader);
+        let mids = Vec::from_iter(bundled.iter().filter_map(|line| line.mid.as_deref()));
+        let ip = self.local.address.ip();
+        description(version, ip, ip, &mids, lines.iter().map(draft).collect())
     }
 
-    fn is_bundled(&self) -> bool {
-        self.local.rtcp_mux && self.config.audio.is_some()
-    }
-
-    fn write(&self) -> String {
-        let (local, config) = (&self.local, &self.config);
-        let mut sections = Vec::new();
-        // Phones expect audio first.
-        if let Some(audio) = &config.audio {
-            let mut draft = self.draft(AUDIO, local.audio_port, &self.audio);
-            draft.add_direction(audio.direction);
-            names::add_audio(&mut draft, config, &self.sources);
-            sections.push(draft);
+    fn draft(&self, line: &Line, offered: &Offered, mid_id: Option<ExtensionId>) -> Draft {
+        let (config, port) = (&self.config, offered.address.port());
+        let mut draft = Draft::new(&line.kind, port, &line.protocol, &offered.formats);
+        let has_feedback = FEEDBACK.iter().any(|(it, _)| config.features.has(*it));
+        if has_feedback && line.protocol.ends_with("AVP") {
+            // Their numbers count across sections (RFC 5939 section 3.4.2).
+            let number = if offered.media == MediaKind::Video {
+                1
+            } else {
+                2
+            };
+            draft.add("tcap", format!("{number} {}F", line.protocol));
+            draft.add("pcfg", format!("{number} t={number}"));
         }
-        let mut draft = self.draft(VIDEO, local.address.port(), &self.video);
-        let is_codec = |format: &&Format| format.video_codec().is_some();
-        draft.add_video(
-            config,
-            &self
-                .video
-                .formats
-                .iter()
-                .filter(is_codec)
-                .cloned()
-                .collect::<Vec<_>>(),
-        );
-        names::add_video(&mut draft, config, &self.sources);
-        sections.push(draft);
-        let bundle: &[_] = if self.is_bundled() {
-            &[VIDEO, AUDIO]
-        } else {
-            &[]
-        };
-        description(
-            self.version,
-            local.address.ip(),
-            local.address.ip(),
-            bundle,
-            sections,
-        )
-    }
-
-    fn draft(&self, kind: &str, port: u16, offered: &Offered) -> Draft {
-        let secure = if offered.keys.is_empty() { "" } else { "S" };
-        let has_feedback = FEEDBACK
-            .iter()
-            .any(|(feature, _)| self.config.features.has(*feature));
-        let feedback = if has_feedback { "F" } else { "" };
-        let mut draft = Draft::new(
-            kind,
-            port,
-            &format!("RTP/{secure}AVP{feedback}"),
-            &offered.formats,
-        );
-        draft.add("mid", kind);
-        if let Some(id) = names::offered_mid_id(&self.config).filter(|_| self.is_bundled()) {
-            names::add_mid_extension(&mut draft, id);
-        }
+        (mid_id.iter()).for_each(|id| names::add_mid_extension(&mut draft, *id));
         if self.local.rtcp_mux {
             draft.add_line("rtcp-mux");
         }
-        if self.config.features.has(Feature::ReducedSize) {
+        if config.features.has(Feature::ReducedSize) {
             draft.add_line("rtcp-rsize");
         }
-        draft.add_ecn(&self.config, Initiation::Rtp);
-        (1..)
-            .zip(&offered.keys)
-            .for_each(|(tag, key)| draft.add_key(tag, key));
+        draft.add_ecn(config, Initiation::Rtp);
+        (offered.keys.iter()).for_each(|(tag, key)| draft.add_key(*tag, key));
         self.local.add_attributes(&mut draft);
+        if let (MediaKind::Audio, Some(audio)) = (offered.media, &config.audio) {
+            draft.add_direction(audio.direction);
+            draft.add_audio_feedback(config);
+            names::add_audio(&mut draft, config, &self.sources);
+            return draft;
+        }
+        let with_codec = |it: &Format| Some((self.local.video_codec_of(it)?, it.clone()));
+        let (codecs, formats): (Vec<_>, Vec<_>) =
+            offered.formats.iter().filter_map(with_codec).unzip();
+        // No limit is the highest.
+        let rates =
+            (codecs.iter().zip(&formats)).map(|(it, of)| level::limits(config, *it, of).rate);
+        let level = rates
+            .collect::<Option<Vec<_>>>()
+            .and_then(|it| it.into_iter().max());
+        draft.add_max_rate(config, level);
+        draft.add_video(config, &formats);
+        names::add_video(&mut draft, config, &self.sources);
         draft
-    }
-}
-
-impl Offered {
-    fn renumber(&self, number: &mut PayloadType, is_it: impl Fn(&Format) -> bool) {
-        // An answer that keeps our number has picked that very format.
-        let same = || self.formats.iter().filter(|format| is_it(format));
-        if !same().any(|format| format.number == *number) {
-            *number = same().next().map_or(*number, |format| format.number);
-        }
-    }
-
-    fn security(&self, answer: Section<'_>) -> Result<Security, Error> {
-        let is_secure = answer.protocol().contains("SAVP");
-        if self.keys.is_empty() {
-            return if is_secure {
-                Err(Error::NoCommonSuite)
-            } else {
-                Ok(Security::Plain)
-            };
-        }
-        let keys = answer.keys().find_map(|(tag, theirs)| {
-            let ours = self.keys.get((tag as usize).checked_sub(1)?)?;
-            (ours.suite() == theirs.suite()).then(|| Keys::new(ours.clone(), theirs))
-        });
-        keys.map(Security::Sdes).ok_or(if is_secure {
-            Error::NoCommonSuite
-        } else {
-            Error::Unencrypted
-        })
     }
 }
 

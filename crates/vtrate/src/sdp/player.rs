@@ -2,12 +2,16 @@
 
 use std::net::SocketAddr;
 
-use vtrate_proto::{Agreement, CircuitBreakers, Direction, Features, LossHandling};
+use vtrate_proto::{
+    Agreement, CircuitBreakers, Direction, Features, Inclusion, LossHandling, MediaKind,
+};
 
-use super::codec::Format;
+use super::choice::Role;
+use super::format::Format;
+use super::history::History;
 use super::local::reachable;
 use super::read::{Description, Section};
-use super::write::{Draft, Version, description};
+use super::write::{Draft, description};
 use super::{Error, Local, Path, Security, Terms};
 use crate::srtp::{Key, Keys, Suite};
 
@@ -27,7 +31,11 @@ impl Local {
         config.video.codec = self.video_codecs[0];
         config.video.direction = Direction::SendOnly;
         config.video.on_loss = LossHandling::Freeze;
-        let (video, audio) = self.formats(&config);
+        config.video.orientation_id = None;
+        config.audio.iter_mut().for_each(|audio| audio.dtmf = None);
+        let mut history = History::after(None);
+        let video = self.video_formats(&config, &mut history);
+        let audio = self.audio_formats(&config, &mut history);
         config.video.payload_type = video[0].number.into();
 
         let mut sections = Vec::new();
@@ -52,7 +60,8 @@ impl Local {
                 security,
             }
         };
-        let video_path = add("video", &video[0], self.address, 0);
+        let has_video = config.video.inclusion == Inclusion::Included;
+        let video_path = has_video.then(|| add("video", &video[0], self.address, 0));
         let audio_path = config
             .audio
             .as_mut()
@@ -63,18 +72,27 @@ impl Local {
                 config.direction = Direction::SendOnly;
                 add("audio", format, self.audio_address(), 2)
             });
+        let audio_codec = audio_path.as_ref().and(self.audio_codecs.first().cloned());
+        let mut paths = video_path.into_iter().chain(audio_path);
         let terms = Terms {
             config,
-            video: video_path,
-            audio_codec: audio_path.as_ref().and(self.audio_codecs.first().cloned()),
-            audio: audio_path,
+            video: paths.next().ok_or(Error::NothingToOffer)?,
+            audio: paths.next(),
+            audio_codec,
+            audio_formats: Vec::new(),
             peer_h264_profile: None,
             video_parameters: String::new(),
-            version: Version::first(),
+            history,
             ecn: None,
         };
         Ok((
-            description(terms.version, self.address.ip(), player.ip(), &[], sections),
+            description(
+                &terms.history.version,
+                self.address.ip(),
+                player.ip(),
+                &[],
+                sections,
+            ),
             terms,
         ))
     }
@@ -88,12 +106,12 @@ impl Local {
         let mut config = self.config_for_call()?;
         reachable(sender)?;
         let stream = Description::parse(description)?;
-        let mut viewer = self.clone();
-        viewer.config.video.direction = Direction::RecvOnly;
-        let (video, audio) = (viewer.choose_video(&stream)?, self.choose_audio(&stream));
+        let viewer = (self.clone()).with_direction(MediaKind::Video, Direction::RecvOnly);
+        // The sender may use any of the formats that it lists.
+        let choice = viewer.choose(&stream, Role::Answer)?;
         let path = |section: Section<'_>, offset: u16| {
             let port = |step: u16| SocketAddr::new(sender.ip(), sender.port() + offset + step);
-            let security = match self.security(section, None)? {
+            let security = match self.security(section, None, None)? {
                 // There is no way to tell the sender another key.
                 Security::Sdes(keys) => {
                     Security::Sdes(Keys::new(keys.receive.clone(), keys.receive))
@@ -107,11 +125,9 @@ impl Local {
                 security,
             })
         };
-        let video_path = path(video.section, 0)?;
-        let audio_path = audio
-            .as_ref()
-            .map(|audio| path(audio.section, 2))
-            .transpose()?;
+        let video_path = path(choice.main, if choice.video.is_some() { 0 } else { 2 })?;
+        let audio = choice.audio.as_ref().filter(|_| choice.video.is_some());
+        let audio_path = audio.map(|audio| path(audio.section, 2)).transpose()?;
         // The key is the file's, so each run of a player must report from SSRCs of its own.
         if video_path.security != Security::Plain
             || (audio_path.iter()).any(|path| path.security != Security::Plain)
@@ -119,13 +135,11 @@ impl Local {
             (config.video.ssrc, config.video.rtx_ssrc) = (None, None);
             config.audio.iter_mut().for_each(|audio| audio.ssrc = None);
         }
-        let mut terms = Terms::new(
-            config,
-            Version::first(),
-            (&video, video_path),
-            (audio.as_ref(), audio_path),
-        );
-        terms.config.video.direction = Direction::RecvOnly;
+        let (paths, history) = ((video_path, audio_path), History::after(None));
+        let mut terms = Terms::new((self, config), &choice, paths, history);
+        if terms.has_video() {
+            terms.config.video.direction = Direction::RecvOnly;
+        }
         if let Some(audio) = &mut terms.config.audio {
             audio.direction = Direction::RecvOnly;
         }

@@ -54,6 +54,10 @@ impl H264Profile {
 
     /// A value that is not six hexadecimal digits of a known profile counts as unstated.
     pub(super) fn read(text: Option<&str>) -> Self {
+        Self::stated(text).unwrap_or(Self::UNSTATED)
+    }
+
+    pub(super) fn stated(text: Option<&str>) -> Option<Self> {
         let read = |text: &str| {
             let text = text.trim_matches('"');
             let digits = text.strip_prefix("0x").unwrap_or(text);
@@ -64,7 +68,13 @@ impl H264Profile {
             let is_known = NESTED.contains(&profile) || OTHERS.contains(&profile);
             is_known.then_some(Self::new(profile, constraints, level))
         };
-        text.and_then(read).unwrap_or(Self::UNSTATED)
+        text.and_then(read)
+    }
+
+    /// Level 1b lies between 1 and 1.1. Up to Extended it is written as 1.1 with flag 3.
+    pub(super) fn is_level_1b(self) -> bool {
+        let is_flagged = self.profile < HIGH && self.constraints & INTRA_ONLY != 0;
+        self.level == 9 || (self.level == 11 && is_flagged)
     }
 
     pub(super) fn at_level(self, level: u8) -> Self {

@@ -6,10 +6,10 @@ use sdp_types::{Attribute, Media, Session};
 use vtrate_proto::{Direction, ExtensionId, Feature, Features, MirrorVersion};
 use vtrate_units::{Bitrate, ClockRate, PayloadType};
 
-use super::codec::{AudioCodec, Format};
 use super::feedback::{self, OWN_ATTRIBUTE, TWCC_URI};
+use super::format::Format;
 use super::write::DIRECTIONS;
-use super::{Error, MAX_LEN, ecn};
+use super::{AudioCodec, Error, MAX_LEN, ecn};
 use crate::srtp::Key;
 
 const MAX_SECTIONS: usize = 64;
@@ -109,14 +109,22 @@ fn first_word(text: &str) -> (&str, &str) {
     text.split_once(' ').unwrap_or((text, ""))
 }
 
-/// The value of `name` in a list such as `a=1; b=2`.
+/// The names and values of a list such as `a=1; b=2`.
+pub(super) fn parameters(list: &str) -> impl Iterator<Item = (&str, &str)> {
+    (list.split([';', ' '])).filter_map(|pair| pair.split_once('='))
+}
+
+/// The value of `name` in such a list.
 pub(super) fn parameter<'a>(list: &'a str, name: &str) -> Option<&'a str> {
-    let mut pairs = list
-        .split([';', ' '])
-        .filter_map(|pair| pair.split_once('='));
-    pairs
-        .find(|(key, _)| key.eq_ignore_ascii_case(name))
-        .map(|(_, value)| value)
+    let found = parameters(list).find(|(key, _)| key.eq_ignore_ascii_case(name));
+    found.map(|(_, value)| value)
+}
+
+/// Where in a description a line stands.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Scope {
+    Session,
+    Media,
 }
 
 /// One media section, with the session's lines as its defaults.
@@ -177,6 +185,15 @@ impl<'a> Section<'a> {
                     .then_some(choice)
             })?;
         Some((wanted, format!("{choice} t={number}")))
+    }
+
+    /// The profile that an answer to the section has.
+    pub(super) fn answered_protocol(self) -> String {
+        (self.feedback_alternative()).map_or_else(|| self.protocol(), |(protocol, _)| protocol)
+    }
+
+    pub(super) fn has_key(self) -> bool {
+        self.keys().next().is_some()
     }
 
     /// Whether the section is for a presentation and not for the camera (RFC 4796).
@@ -280,8 +297,11 @@ impl<'a> Section<'a> {
     }
 
     /// The lowest of the `b=` lines of a kind, whose unit is `bps`.
-    pub(super) fn bandwidth(self, kind: &str, bps: u64) -> Option<Bitrate> {
-        let lines = self.media.bandwidths.iter().chain(&self.session.bandwidths);
+    pub(super) fn bandwidth(self, scope: Scope, kind: &str, bps: u64) -> Option<Bitrate> {
+        let lines = match scope {
+            Scope::Session => self.session.bandwidths.iter(),
+            Scope::Media => self.media.bandwidths.iter(),
+        };
         let named = lines.filter(|line| line.bwtype.eq_ignore_ascii_case(kind));
         named
             .map(|line| Bitrate::from_bps(line.bandwidth.saturating_mul(bps)))

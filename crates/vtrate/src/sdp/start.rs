@@ -1,9 +1,10 @@
 //! From agreed terms to a running session.
 
-use vtrate_proto::Negotiated;
+use vtrate_proto::MediaKind;
 
 use super::{Error, Path, Security, Terms};
-use crate::{Peer, Session, SessionBuilder, UdpTransport};
+use crate::session::Change;
+use crate::{Peer, Route, Session, SessionBuilder, UdpTransport};
 
 impl Terms {
     /// Binds the addresses that this end's SDP named, and starts the call.
@@ -25,7 +26,7 @@ impl Terms {
             Security::Sdes(keys) => Ok(Some(keys.clone())),
             Security::External => Err(Error::NeedsDtls),
         };
-        let mut builder = Session::builder(self.config.clone());
+        let mut builder = Session::builder(self.config.clone()).routes(self.routes());
         if let Some(keys) = keys(&self.video)? {
             builder = builder.keys(keys);
         }
@@ -48,10 +49,40 @@ impl Terms {
         })
     }
 
-    /// Gives a running call the directions, rates and ECN terms of a later exchange. A mute or a limit that
-    /// the app has set stays in force.
+    /// Gives a running call the outcome of a later exchange, with no restart: its streams, formats,
+    /// directions, limits, addresses and keys. A mute or a limit that the app has set stays in force.
+    ///
+    /// A [`UdpTransport`] binds the ports of a new stream and releases those of one that has gone. If
+    /// that fails, nothing has changed. With [`Security::External`], addresses and keys are left to the app.
+    #[doc(alias("re-INVITE", "renegotiate"))]
+    pub fn try_apply(&self, session: &Session) -> Result<(), crate::Error> {
+        let is_apps = self.paths().any(|path| path.security == Security::External);
+        session.renegotiate(Change {
+            config: &self.config,
+            routes: (!is_apps).then(|| self.routes()),
+            earlier_routes: self.history.routes.as_deref(),
+            keys: self.video.keys(),
+            audio_keys: self.audio.as_ref().and_then(Path::keys),
+        })
+    }
+
+    /// As [`Self::try_apply`], except that after an error the call still takes the directions and limits.
     pub fn apply(&self, session: &Session) {
-        session.set_negotiated(Negotiated::of(&self.config));
+        if let Err(error) = self.try_apply(session) {
+            tracing::warn!(%error, "the call follows only the directions and limits of its new terms");
+            session.set_negotiated(self.negotiated());
+        }
+    }
+
+    pub(super) fn routes(&self) -> Vec<Route> {
+        let route = |media, path: &Path| Route::new(media, path.local, path.into());
+        match &self.audio {
+            Some(audio) => vec![
+                route(Some(MediaKind::Video), &self.video),
+                route(Some(MediaKind::Audio), audio),
+            ],
+            None => vec![route(None, &self.video)],
+        }
     }
 }
 

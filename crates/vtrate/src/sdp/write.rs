@@ -4,12 +4,13 @@ use std::net::IpAddr;
 
 use sdp_types::{Attribute, Bandwidth, Connection, Media, Origin, Session, Time};
 use vtrate_proto::{Config, Direction, Feature, LossHandling, Overhead};
-use vtrate_units::bytes;
+use vtrate_units::{Bitrate, bytes};
 
-use super::codec::Format;
 use super::ecn::{self, Initiation};
-use super::feedback::{FEEDBACK, OWN_ATTRIBUTE, TWCC_URI};
-use crate::srtp::{Key, fill_random};
+use super::feedback::{FEEDBACK, ORIENTATION_URI, OWN_ATTRIBUTE, TWCC_URI};
+use super::format::Format;
+use super::history::{Line, Version};
+use crate::srtp::Key;
 
 pub(super) const DIRECTIONS: [(Direction, &str); 4] = [
     (Direction::SendRecv, "sendrecv"),
@@ -26,34 +27,9 @@ pub(super) fn payload_share(config: &Config) -> f64 {
     }
 }
 
-/// The numbers of an `o=` line.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Version {
-    id: u32,
-    count: u64,
-}
-
-impl Version {
-    pub(super) fn first() -> Self {
-        let mut id = [0; 4];
-        fill_random(&mut id);
-        Self {
-            id: u32::from_ne_bytes(id),
-            count: 1,
-        }
-    }
-
-    pub(super) fn next(self) -> Self {
-        Self {
-            count: self.count + 1,
-            ..self
-        }
-    }
-}
-
 /// Joins sections into a description. `bundle` lists the mids that share a port, leader first.
 pub(super) fn description(
-    version: Version,
+    version: &Version,
     origin: IpAddr,
     address: IpAddr,
     bundle: &[&str],
@@ -107,9 +83,9 @@ impl Draft {
         draft
     }
 
-    /// Turns down an offered section (RFC 3264 section 6).
-    pub(super) fn declining(offered: &Media) -> Self {
-        Self::bare(&offered.media, 0, &offered.proto, &offered.fmt)
+    /// Turns down a section, or ends its stream (RFC 3264 sections 6 and 8.2).
+    pub(super) fn closing(line: &Line) -> Self {
+        Self::bare(&line.kind, 0, &line.protocol, &line.formats)
     }
 
     fn bare(kind: &str, port: u16, protocol: &str, formats: &str) -> Self {
@@ -149,7 +125,6 @@ impl Draft {
     pub(super) fn add_video(&mut self, config: &Config, codecs: &[Format]) {
         let (video, has) = (&config.video, |feature| config.features.has(feature));
         self.add_direction(video.direction);
-        self.add_max_rate(config);
         for (feature, name) in FEEDBACK.into_iter().filter(|(feature, _)| has(*feature)) {
             let packet_rate = config.negotiated.and_then(|terms| terms.max_packet_rate);
             let name = match packet_rate.filter(|_| feature == Feature::Tmmbr) {
@@ -170,6 +145,9 @@ impl Draft {
                 format!("{} {TWCC_URI}", video.transport_cc_id.get()),
             );
         }
+        if let Some(id) = video.orientation_id {
+            self.add("extmap", format!("{} {ORIENTATION_URI}", id.get()));
+        }
         if has(Feature::ReceiverRtt) {
             self.add("rtcp-xr", "rcvr-rtt=all");
         }
@@ -182,19 +160,25 @@ impl Draft {
         }
     }
 
-    /// Adds ECN if `config` allows it. RFC 8888 section 7 wants its feedback named beside it, as
-    /// video has it already.
+    /// Adds what audio has of feedback: a voice call's rate follows it, and ECN needs it named
+    /// (RFC 8888 section 7).
+    pub(super) fn add_audio_feedback(&mut self, config: &Config) {
+        if config.features.has(Feature::Ccfb) {
+            self.add("rtcp-fb", "* ack ccfb");
+        }
+    }
+
+    /// Adds ECN if `config` allows it.
     pub(super) fn add_ecn(&mut self, config: &Config, initiation: Initiation) {
         if let Some(value) = ecn::value(config, initiation) {
-            if self.0.media == "audio" {
-                self.add("rtcp-fb", "* ack ccfb");
-            }
             self.add(ecn::ATTRIBUTE, value);
         }
     }
 
-    fn add_max_rate(&mut self, config: &Config) {
+    /// Names the most that this end takes, which is no more than its level allows.
+    pub(super) fn add_max_rate(&mut self, config: &Config, level: Option<Bitrate>) {
         let most = config.receive_limits.unwrap_or(config.limits).max();
+        let most = level.map_or(most, |level| level.min(most));
         let payload = (most.bps() as f64 * payload_share(config)).ceil() as u64;
         self.add_bandwidth("AS", most.bps() / 1000);
         self.add_bandwidth("TIAS", payload);

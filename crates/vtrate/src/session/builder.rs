@@ -14,7 +14,7 @@ use super::driver::{Driver, Shared};
 use super::wire::Wire;
 use super::{Handle, Session};
 use crate::srtp::Keys;
-use crate::{Error, Transport};
+use crate::{Error, Route, Transport};
 
 /// A session that has not started yet. See [`Session::builder`].
 #[must_use]
@@ -25,6 +25,7 @@ pub struct SessionBuilder {
     controller: Option<Box<dyn Controller>>,
     payload_formats: Vec<(VideoCodec, Box<dyn PayloadFormat>)>,
     origin: Option<Instant>,
+    routes: Option<Vec<Route>>,
 }
 
 impl SessionBuilder {
@@ -36,7 +37,14 @@ impl SessionBuilder {
             controller: None,
             payload_formats: Vec::new(),
             origin: None,
+            routes: None,
         }
+    }
+
+    /// Says where the terms have the call travel, so that later ones can be compared with that.
+    pub(crate) fn routes(mut self, routes: Vec<Route>) -> Self {
+        self.routes = Some(routes);
+        self
     }
 
     /// Encrypts the call with SRTP, and drops every packet that is not authentic.
@@ -91,6 +99,7 @@ impl SessionBuilder {
             self.keys.as_ref(),
             self.audio_keys.as_ref(),
         );
+        wire.routes = self.routes.take();
         let instant = tokio::time::Instant::now();
         let origin = self
             .origin

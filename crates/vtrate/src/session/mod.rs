@@ -20,7 +20,8 @@ use vtrate_units::{RtpTime, Timestamp};
 
 pub use self::builder::SessionBuilder;
 use self::driver::{Shared, State};
-use crate::{Error, Peer, Transport, TransportStats, UdpTransport};
+use crate::srtp::Keys;
+use crate::{Error, Peer, Route, Transport, TransportStats, UdpTransport};
 
 /// One end of a call. It sends and receives on a tokio task of its own.
 ///
@@ -29,6 +30,17 @@ use crate::{Error, Peer, Transport, TransportStats, UdpTransport};
 /// says goodbye to the peer if the runtime lives long enough; `close` makes sure of it.
 #[derive(Clone)]
 pub struct Session(Arc<Handle>);
+
+/// What a later offer and its answer have settled.
+pub(crate) struct Change<'a> {
+    pub(crate) config: &'a Config,
+    /// `None` if the app finds the way itself.
+    pub(crate) routes: Option<Vec<Route>>,
+    /// Those of the exchange before, for a session that was not made from its terms.
+    pub(crate) earlier_routes: Option<&'a [Route]>,
+    pub(crate) keys: Option<&'a Keys>,
+    pub(crate) audio_keys: Option<&'a Keys>,
+}
 
 struct Handle(Arc<Shared>);
 
@@ -133,7 +145,12 @@ impl Session {
             .call(|endpoint, now| endpoint.set_direction(now, media, direction));
     }
 
-    /// Follows a later offer and its answer. What the app has set stays in force beside it.
+    pub(crate) fn renegotiate(&self, change: Change<'_>) -> Result<(), Error> {
+        (self.shared()).rewire(|wire, now, upper| wire.renegotiate(now, change, upper))
+    }
+
+    /// Follows only the directions and limits of a later offer and its answer. What the app has set
+    /// stays in force beside it. [`Terms::try_apply`](crate::sdp::Terms::try_apply) follows all of it.
     pub fn set_negotiated(&self, negotiated: Negotiated) {
         self.shared()
             .call(|endpoint, now| endpoint.set_negotiated(now, negotiated));

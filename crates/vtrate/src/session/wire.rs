@@ -5,12 +5,13 @@ use std::io;
 use std::task::{Context, Poll, ready};
 
 use vtrate_proto::{Config, Discard, Endpoint, KeepAlive, MediaKind, Overhead, Transmit};
-use vtrate_units::{DataSize, Ssrc, TimeDelta, Timestamp};
+use vtrate_units::{Ssrc, TimeDelta, Timestamp};
 
+use super::Change;
 use super::latch::Latch;
-use crate::srtp::{Keys, Recency, Rejected, Srtp};
+use crate::srtp::{Keyring, Keys, Recency, Rejected};
 use crate::transport::os_error;
-use crate::{Datagram, Error, Incoming, Latched, Peer, Transport, TransportStats};
+use crate::{Datagram, Error, Incoming, Latched, Peer, Route, Transport, TransportStats};
 
 /// Bytes in a batch: under the largest datagram.
 const MAX_BATCH: usize = 60_000;
@@ -30,14 +31,13 @@ pub(super) struct Upper<'a> {
 
 pub(super) struct Wire {
     transport: Box<dyn Transport>,
-    srtp: Option<Box<Srtp>>,
-    audio_srtp: Option<Box<Srtp>>,
+    keys: Keyring,
+    /// Where the terms have the call travel, if it has any.
+    pub(super) routes: Option<Vec<Route>>,
     /// What the settings say, which the transport may add to.
     overhead: Overhead,
     keep_alive: KeepAlive,
     latch: Latch,
-    /// What SRTP adds to the video's packets.
-    tag: DataSize,
     /// `None` if each datagram goes on its own.
     batch: Option<Vec<Transmit>>,
     /// The endpoint hears of these after each round of sending.
@@ -56,18 +56,19 @@ impl Wire {
             overhead: config.overhead,
             keep_alive: config.keep_alive,
             latch: Latch::default(),
-            tag: keys.map_or(DataSize::ZERO, |keys| keys.send.suite().overhead()),
             refused: Vec::new(),
             batch: (!config.batch_window.is_zero()).then(Vec::new),
-            srtp: keys.map(Srtp::new).map(Box::new),
-            audio_srtp: audio_keys.map(Srtp::new).map(Box::new),
+            keys: Keyring::new(keys, audio_keys),
+            routes: None,
         }
     }
 
     /// The endpoint's settings for this transport.
     pub(super) fn settings(&self) -> (Overhead, KeepAlive) {
         let overhead = match self.overhead {
-            Overhead::PerPacket(_) => Overhead::PerPacket(self.transport.overhead() + self.tag),
+            Overhead::PerPacket(_) => {
+                Overhead::PerPacket(self.transport.overhead() + self.keys.overhead())
+            }
             other => other,
         };
         match self.keep_alive {
@@ -78,10 +79,40 @@ impl Wire {
 
     /// Takes a fixed SSRC under its key now, so that a reuse fails the start and not each packet.
     pub(super) fn claim(&mut self, media: MediaKind, ssrc: Ssrc) -> Result<(), Error> {
-        match self.srtp_for(Some(media)).map(|srtp| srtp.claim(ssrc)) {
-            Some(Err(_)) => Err(Error::KeyReused(ssrc)),
-            Some(Ok(_)) | None => Ok(()),
+        (self.keys.claim(media, ssrc)).map_err(|_| Error::KeyReused(ssrc))
+    }
+
+    /// All that can fail comes first.
+    pub(super) fn renegotiate(
+        &mut self,
+        now: Timestamp,
+        change: Change<'_>,
+        upper: Upper<'_>,
+    ) -> Result<(), Error> {
+        change.config.check()?;
+        let (settings, mut has_moved) = (self.settings(), false);
+        if let Some(after) = change.routes {
+            let before = self.routes.as_deref().or(change.earlier_routes);
+            if let Some(before) = before.filter(|before| **before != after) {
+                self.transport.set_routes(before, &after)?;
+                // A stream that comes or goes leaves the others on their path.
+                let pairs = || {
+                    after
+                        .iter()
+                        .flat_map(|new| before.iter().map(move |old| (old, new)))
+                };
+                let kept = || pairs().filter(|(old, new)| old.local == new.local);
+                has_moved = kept().count() == 0 || kept().any(|(old, new)| old.peer != new.peer);
+                (upper.stats.latched).take_if(|_| has_moved);
+            }
+            self.routes = Some(after);
         }
+        self.keys.replace(now, change.keys, change.audio_keys);
+        upper.endpoint.renegotiate(now, change.config)?;
+        if has_moved || self.settings() != settings {
+            self.on_moved(now, upper.endpoint);
+        }
+        Ok(())
     }
 
     pub(super) fn set_transport(
@@ -121,7 +152,12 @@ impl Wire {
             match refusal {
                 Refusal::Full => endpoint.handle_refused(now, &transmit),
                 Refusal::TooLarge => {
-                    (transmit.data).truncate(transmit.data.len().saturating_sub(self.tag.bytes()));
+                    (transmit.data).truncate(
+                        transmit
+                            .data
+                            .len()
+                            .saturating_sub(self.keys.overhead().bytes()),
+                    );
                     endpoint.handle_too_large(now, &transmit);
                 }
             }
@@ -130,13 +166,12 @@ impl Wire {
     }
 
     fn send(&mut self, mut transmit: Transmit, stats: &mut TransportStats) {
-        if let Some(srtp) = self.srtp_for(Some(transmit.media)) {
-            match srtp.protect(&transmit.data) {
-                Ok(sealed) => transmit.data = sealed,
-                Err(error) => {
-                    count_unsent(&io::Error::other(error), 1, stats);
-                    return;
-                }
+        match self.keys.protect(transmit.media, &transmit.data) {
+            None => {}
+            Some(Ok(sealed)) => transmit.data = sealed,
+            Some(Err(error)) => {
+                count_unsent(&io::Error::other(error), 1, stats);
+                return;
             }
         }
         if (self.batch.as_ref()).is_some_and(|batch| !can_join(batch, &transmit)) {
@@ -176,11 +211,11 @@ impl Wire {
         let (incoming, now) = (ready!(self.transport.poll_receive(cx)), clock());
         let Upper { endpoint, stats } = upper;
         let opened = match incoming {
-            Ok(Incoming::Datagram(datagram)) => self.open(datagram).map(|(it, _)| Some(it)),
+            Ok(Incoming::Datagram(datagram)) => self.open(now, datagram).map(|(it, _)| Some(it)),
             Ok(Incoming::Candidate(datagram)) => self.consider(now, datagram, endpoint, stats),
             Ok(Incoming::Stranger) => Ok(None),
             Ok(Incoming::MaxDatagram(size)) => {
-                endpoint.handle_max_packet(now, size - self.tag);
+                endpoint.handle_max_packet(now, size - self.keys.overhead());
                 return Poll::Ready(Ok(()));
             }
             Err(error) if os_error::comes_from_icmp(&error) => {
@@ -222,7 +257,7 @@ impl Wire {
         endpoint: &mut Endpoint,
         stats: &mut TransportStats,
     ) -> Result<Option<Datagram>, Rejected> {
-        let (datagram, recency) = self.open(datagram)?;
+        let (datagram, recency) = self.open(now, datagram)?;
         let moves = recency != Some(Recency::Overtaken)
             && (self.latch).moves(now, &datagram, self.transport.keep_alive());
         let latched = moves.then(|| self.transport.latch());
@@ -240,18 +275,17 @@ impl Wire {
     }
 
     /// The datagram in the clear. It has a recency if it was authenticated.
-    fn open(&mut self, mut datagram: Datagram) -> Result<(Datagram, Option<Recency>), Rejected> {
-        let Some(srtp) = self.srtp_for(datagram.media) else {
+    fn open(
+        &mut self,
+        now: Timestamp,
+        mut datagram: Datagram,
+    ) -> Result<(Datagram, Option<Recency>), Rejected> {
+        let Some(opened) = self.keys.open(now, datagram.media, &datagram.data) else {
             return Ok((datagram, None));
         };
         let recency;
-        (datagram.data, recency) = srtp.open(&datagram.data)?;
+        (datagram.data, recency) = opened?;
         Ok((datagram, Some(recency)))
-    }
-
-    fn srtp_for(&mut self, media: Option<MediaKind>) -> Option<&mut Srtp> {
-        let own = (self.audio_srtp.as_deref_mut()).filter(|_| media == Some(MediaKind::Audio));
-        own.or(self.srtp.as_deref_mut())
     }
 }
 

@@ -60,7 +60,7 @@ fn forged_streams_leave_no_state() {
     for ssrc in 0..2 * MAX_STREAMS as u32 {
         assert_eq!(far.unprotect(&rtp(ssrc, 30_000)), Err(Rejected::Forged));
     }
-    assert!(far.heard.is_empty());
+    assert!(far.inbound.heard.is_empty());
     assert!(far.unprotect(&near.protect(&rtp(7, 1)).unwrap()).is_ok());
 }
 

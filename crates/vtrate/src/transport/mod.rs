@@ -4,6 +4,7 @@ mod dscp;
 pub(crate) mod os_error;
 mod peer;
 mod port;
+mod route;
 mod traffic_class;
 mod udp;
 
@@ -17,6 +18,7 @@ use vtrate_units::{DataSize, Ecn, TimeDelta, bytes};
 
 pub use dscp::{Dscp, DscpError};
 pub use peer::Peer;
+pub use route::Route;
 pub use udp::UdpTransport;
 
 use crate::Error;
@@ -68,6 +70,22 @@ pub trait Transport: Send + 'static {
             "this transport cannot change its peer",
         )
         .into())
+    }
+
+    /// Follows a later offer that has added, ended or moved a route. After an error nothing should have
+    /// changed. By default a peer that has moved goes to [`Self::set_peer`], if the transport has that,
+    /// and all else is left to the app.
+    fn set_routes(&mut self, before: &[Route], after: &[Route]) -> Result<(), Error> {
+        for route in after {
+            let has_moved = |old: &Route| old.media == route.media && old.peer != route.peer;
+            if before.iter().any(has_moved) {
+                match self.set_peer(route.media.unwrap_or(MediaKind::Video), route.peer) {
+                    Err(Error::Transport(error)) if error.kind() == io::ErrorKind::Unsupported => {}
+                    other => other?,
+                }
+            }
+        }
+        Ok(())
     }
 }
 

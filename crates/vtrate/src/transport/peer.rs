@@ -39,6 +39,16 @@ impl Peer {
         }
     }
 
+    /// Where it takes RTP.
+    pub fn rtp(self) -> SocketAddr {
+        self.rtp
+    }
+
+    /// Where it takes RTCP, if that has a port of its own.
+    pub fn rtcp(self) -> Option<SocketAddr> {
+        self.rtcp
+    }
+
     /// The peer takes RTCP at `rtcp`, and this end takes it on its own RTP port + 1.
     #[must_use]
     pub fn with_rtcp(mut self, rtcp: SocketAddr) -> Self {
@@ -89,6 +99,15 @@ impl Peer {
             Sources::Anywhere => Sender::Candidate,
             _ => Sender::Stranger,
         }
+    }
+
+    /// The same, heard from as freely as `other`.
+    pub(super) fn admitted_as(self, other: Self) -> Self {
+        let sources = match other.sources {
+            Sources::MovedPort => Sources::AnyPort,
+            sources => sources,
+        };
+        Self { sources, ..self }
     }
 
     /// From now on only `address` is the peer's.

@@ -73,7 +73,7 @@ impl Traffic {
 pub(super) struct Port {
     socket: UdpSocket,
     state: UdpSocketState,
-    peer: Peer,
+    pub(super) peer: Peer,
     destination: SocketAddr,
     dscp: Option<AppDscp>,
     pub(super) media: Option<MediaKind>,

@@ -52,7 +52,8 @@ fn media_lines(text: &str) -> Vec<&str> {
 }
 
 fn refusal(offer: &str) -> String {
-    plain(5000).answer(offer).unwrap_err().to_string()
+    let camera = end(5000, |config| config.audio = None);
+    camera.answer(offer).unwrap_err().to_string()
 }
 
 #[test]
@@ -133,7 +134,7 @@ fn a_phone_gets_its_best_common_format_and_a_line_for_each_section() {
     assert_eq!(
         media_lines(&answer),
         [
-            "m=audio 5002 RTP/AVP 96",
+            "m=audio 5002 RTP/AVP 96 101",
             "m=video 5000 RTP/AVP 98",
             "m=application 0 UDP/BFCP *"
         ]
@@ -146,7 +147,8 @@ fn a_phone_gets_its_best_common_format_and_a_line_for_each_section() {
         terms.config.features,
         [Feature::Tmmbr, Feature::Pli].into_iter().collect()
     );
-    assert_within!(terms.config.limits.max(), kbps(525.0)..kbps(535.0));
+    let video_rate = terms.negotiated().peer_max_video_rate.unwrap();
+    assert_within!(video_rate, kbps(525.0)..kbps(535.0));
     assert_eq!(terms.video.peer_rtcp, Some(address("192.0.2.6:9100")));
     assert_eq!(terms.audio.unwrap().peer, address("192.0.2.5:7078"));
     assert_eq!(terms.audio_codec.unwrap().parameters(), "useinbandfec=1");
@@ -189,7 +191,7 @@ fn the_apps_codecs_decide_the_choice() {
     let (answer, terms) = local.answer(PHONE).unwrap();
     assert_eq!(
         media_lines(&answer)[..2],
-        ["m=audio 5002 RTP/AVP 8", "m=video 5000 RTP/AVP 96"]
+        ["m=audio 5002 RTP/AVP 8 101", "m=video 5000 RTP/AVP 96"]
     );
     assert_eq!(terms.config.audio.unwrap().clock_rate.hertz(), 8000);
     let only_mode_0 = PHONE.replace("34 96 97 98", "97");

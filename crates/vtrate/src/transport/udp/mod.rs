@@ -1,5 +1,7 @@
 //! The transport over UDP sockets.
 
+mod reroute;
+
 use std::io;
 use std::net::SocketAddr;
 use std::task::{Context, Poll};
@@ -8,16 +10,15 @@ use vtrate_proto::{KeepAlive, MediaKind, Transmit};
 use vtrate_units::DataSize;
 
 use super::port::{News, Port, Traffic};
-use super::{Dscp, Incoming, Latched, Peer, Transport};
+use super::{Dscp, Incoming, Latched, Peer, Route, Transport};
 use crate::Error;
 
 /// UDP over IPv4 or IPv6 to one [`Peer`]. Datagrams from any other address are dropped, unless the
 /// peer is [latched](Peer::with_latching).
 #[derive(Debug)]
 pub struct UdpTransport {
-    /// The video's RTP port.
-    first: Port,
-    others: Vec<Port>,
+    /// At least one. The first is the main stream's RTP port.
+    ports: Vec<Port>,
     /// The place of the port that gave the latest candidate, and where that came from.
     candidate: Option<(usize, SocketAddr)>,
 }
@@ -35,16 +36,15 @@ impl UdpTransport {
     /// A DSCP that it has by then is kept, and given to the port above it.
     pub fn new(socket: std::net::UdpSocket, peer: impl Into<Peer>) -> Result<Self, Error> {
         let (peer, mut local) = (peer.into(), socket.local_addr()?);
-        let (first, mut others) = (Port::new(socket, peer, Traffic::Rtp)?, Vec::new());
+        let mut ports = vec![Port::new(socket, peer, Traffic::Rtp)?];
         if peer.rtcp.is_some() {
             local.set_port(local.port().checked_add(1).ok_or(Error::NoRtcpPort)?);
             let mut rtcp = Port::new(bind(local)?, peer, Traffic::Rtcp)?;
-            first.dscp().map_or(Ok(()), |dscp| rtcp.set_dscp(dscp))?;
-            others.push(rtcp);
+            ports[0].dscp().map_or(Ok(()), |dscp| rtcp.set_dscp(dscp))?;
+            ports.push(rtcp);
         }
         Ok(Self {
-            first,
-            others,
+            ports,
             candidate: None,
         })
     }
@@ -57,8 +57,7 @@ impl UdpTransport {
         audio
             .ports()
             .for_each(|port| port.media = Some(MediaKind::Audio));
-        self.others
-            .extend([audio.first].into_iter().chain(audio.others));
+        self.ports.extend(audio.ports);
         self
     }
 
@@ -69,7 +68,11 @@ impl UdpTransport {
     }
 
     fn ports(&mut self) -> impl DoubleEndedIterator<Item = &mut Port> {
-        [&mut self.first].into_iter().chain(&mut self.others)
+        self.ports.iter_mut()
+    }
+
+    fn first(&self) -> &Port {
+        &self.ports[0]
     }
 
     fn port_for(&mut self, transmit: &Transmit) -> io::Result<&mut Port> {
@@ -79,7 +82,7 @@ impl UdpTransport {
 
     /// The address at which RTP arrives.
     pub fn local_addr(&self) -> io::Result<SocketAddr> {
-        self.first.local_addr()
+        self.first().local_addr()
     }
 
     /// Each port hands over all of its batch before any reads again.
@@ -126,11 +129,11 @@ impl Transport for UdpTransport {
     }
 
     fn overhead(&self) -> DataSize {
-        self.first.overhead()
+        self.first().overhead()
     }
 
     fn keep_alive(&self) -> KeepAlive {
-        match self.others.iter().any(|port| port.traffic == Traffic::Rtcp) {
+        match self.ports.iter().any(|port| port.traffic == Traffic::Rtcp) {
             true => KeepAlive::Rtp,
             false => KeepAlive::Rtcp,
         }
@@ -155,6 +158,10 @@ impl Transport for UdpTransport {
         let destinations = destinations.collect::<Result<Vec<_>, _>>()?;
         (ports.into_iter().zip(destinations)).for_each(|(port, to)| port.set_peer(peer, to));
         Ok(())
+    }
+
+    fn set_routes(&mut self, before: &[Route], after: &[Route]) -> Result<(), Error> {
+        self.reroute(before, after)
     }
 }
 
