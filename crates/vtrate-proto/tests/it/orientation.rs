@@ -145,3 +145,14 @@ fn a_full_last_packet_can_still_be_resent() {
         assert_eq!(rig.sent_of(PacketKind::Repair).len(), 1);
     }
 }
+
+#[test]
+fn a_packet_that_waits_while_the_extension_is_withdrawn_leaves_without_it() {
+    let mut rig = Rig::with(with_id(4));
+    let mut frame = encoded(bytes(6), FrameKind::Key, rig.now);
+    frame.orientation = Some(turned(1));
+    rig.endpoint.send_video(rig.now, frame).unwrap();
+    rig.renegotiate(|config| config.features = Features::NONE);
+    rig.wait(millis(50));
+    assert_eq!(rig.sent_of(PacketKind::Media)[0].1.data[12..], [0x65, 0x80]);
+}

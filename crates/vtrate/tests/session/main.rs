@@ -12,3 +12,4 @@ mod paused;
 mod silent;
 mod support;
 mod udp;
+mod video;

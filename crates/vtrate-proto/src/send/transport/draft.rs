@@ -62,7 +62,8 @@ impl Draft<'_> {
             ssrc: self.numbers.ssrc,
             twcc_seq: self.numbers.twcc.map(SeqNo::wire),
             reliance: self.reliance,
-            orientation: self.orientation,
+            // A later offer may have taken the extension from a packet that was waiting.
+            orientation: cx.orientation_id.and(self.orientation),
         };
         let wanted = match self.numbers.role {
             _ if self.payload.iter().any(|part| !part.is_empty()) => 0,
