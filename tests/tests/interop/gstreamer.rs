@@ -38,6 +38,13 @@ const H264: Codec = Codec {
     decoder: "avdec_h264 max-threads=1",
 };
 
+const H265: Codec = Codec {
+    ours: VideoCodec::H265,
+    name: "H265",
+    encoder: "x265enc tune=zerolatency speed-preset=ultrafast bitrate=500 key-int-max=9999 ! video/x-h265,stream-format=byte-stream",
+    decoder: "avdec_h265 max-threads=1",
+};
+
 const VP8: Codec = Codec {
     ours: VideoCodec::Vp8,
     name: "VP8",
@@ -51,6 +58,15 @@ enum Setup {
     RtxAndOpus,
     /// Repairs on the media SSRC. They can only work if SRTCP does.
     Srtp(Suite),
+}
+
+/// The frames are coded already, so nothing adapts; and a loaded machine gets time to repair.
+fn gateway(codec: &Codec) -> Config {
+    let mut config = Config::default();
+    config.limits = RateLimits::new(kbps(2500.0), kbps(2500.0), kbps(2500.0)).unwrap();
+    (config.min_playout_delay, config.max_playout_delay) = (secs(1), secs(2));
+    (config.video.codec, config.video.ssrc) = (codec.ours, Some(OUR_SSRC));
+    config
 }
 
 /// One call: GStreamer listens from `port` up on the far host, and we do on the near one.
@@ -73,11 +89,7 @@ impl Leg {
              a=fmtp:96 packetization-mode=1\na=rtcp-fb:96 nack\n{rest}",
             codec.name
         );
-        // The frames are coded already, so nothing adapts; and a loaded machine gets time to repair.
-        let mut config = Config::default();
-        config.limits = RateLimits::new(kbps(2500.0), kbps(2500.0), kbps(2500.0)).unwrap();
-        (config.min_playout_delay, config.max_playout_delay) = (secs(1), secs(2));
-        (config.video.codec, config.video.ssrc) = (codec.ours, Some(OUR_SSRC));
+        let config = gateway(codec);
         let local =
             Local::new(config, (NEAR, port).into()).with_audio_codecs(&[AudioCodec::opus()]);
         Self {
@@ -204,6 +216,19 @@ fn checksums(pipeline: &Program) -> Vec<String> {
     sums.filter(|sum| sum.len() == 40).collect()
 }
 
+/// Waits for enough pictures, and counts how many from the first on are as they were coded.
+fn pictures_alike(sender: &Program, receiver: &Program) -> usize {
+    wait_until("the pictures come through", PATIENCE, || {
+        checksums(receiver).len() >= PICTURES
+    });
+    let (coded, shown) = (checksums(sender), checksums(receiver));
+    coded
+        .iter()
+        .zip(&shown)
+        .take_while(|(coded, shown)| coded == shown)
+        .count()
+}
+
 fn passes_through_unchanged(codec: &Codec, setup: Setup) {
     let network = Network::new();
     let (first, second) = (
@@ -218,15 +243,7 @@ fn passes_through_unchanged(codec: &Codec, setup: Setup) {
     let incoming = End::start(&network.near, &first.terms, Loss::OneIn20).forwarding_to(&outgoing);
     let sender = Program::start(&network.far, &first.sender(codec));
 
-    wait_until("the pictures come through", PATIENCE, || {
-        checksums(&receiver).len() >= PICTURES
-    });
-    let (coded, shown) = (checksums(&sender), checksums(&receiver));
-    let same = coded
-        .iter()
-        .zip(&shown)
-        .take_while(|(coded, shown)| coded == shown)
-        .count();
+    let same = pictures_alike(&sender, &receiver);
     let (inward, outward) = (incoming.received(), outgoing.sent());
     println!(
         "{same} pictures alike; {} packets lost on the way in, {} on the way out",
@@ -274,6 +291,41 @@ fn h264_and_opus_pass_both_ways_with_rtx() {
 #[ignore = "needs root, iproute2 and GStreamer"]
 fn vp8_and_opus_pass_both_ways_with_rtx() {
     passes_through_unchanged(&VP8, Setup::RtxAndOpus);
+}
+
+/// Here a third call, between two vtrate ends, lies between the other two.
+#[test]
+#[ignore = "needs root, iproute2 and GStreamer"]
+fn h265_passes_through_three_lossy_calls() {
+    let (network, setup) = (Network::new(), Setup::RtxAndOpus);
+    let first = Leg::new(5000, &H265, setup, "sendonly");
+    let last = Leg::new(6000, &H265, setup, "recvonly");
+    let mut config = gateway(&H265);
+    config.video.ssrc = None;
+    network.near.run("ip link set lo up");
+    let [caller, callee] = [7000, 8000].map(|port| Local::new(config.clone(), (NEAR, port).into()));
+    let offer = caller.offer().unwrap();
+    let (answer, callee) = callee.answer(offer.text()).unwrap();
+    let caller = offer.accept(&answer).unwrap();
+
+    let receiver = Program::start(&network.far, &last.receiver(&H265, ""));
+    [6000, 6001]
+        .into_iter()
+        .for_each(|port| network.far.wait_for_port(port));
+    let start = |terms| End::start(&network.near, terms, Loss::OneIn20);
+    let outgoing = start(&last.terms);
+    let callee = start(&callee).forwarding_to(&outgoing);
+    let caller = End::start(&network.near, &caller, Loss::None);
+    let incoming = start(&first.terms).forwarding_to(&caller);
+    let sender = Program::start(&network.far, &first.sender(&H265));
+
+    let same = pictures_alike(&sender, &receiver);
+    let lost = [incoming.received(), callee.received(), outgoing.sent()].map(|it| it.lost);
+    println!("{same} pictures alike; {lost:?} packets lost");
+    assert!(same >= PICTURES && lost.iter().all(|lost| *lost >= 5));
+    for end in [&incoming, &callee] {
+        assert_eq!(end.session.stats().received.malformed, 0);
+    }
 }
 
 #[test]

@@ -9,6 +9,7 @@ mod call_figures;
 mod call_trouble;
 mod demo;
 mod h264;
+mod level;
 mod live;
 mod relay;
 mod sim;
