@@ -128,6 +128,8 @@ pub enum Reason {
     /// A circuit breaker has stopped the video.
     #[doc(alias = "RFC 8083")]
     Stopped,
+    /// The link has little or nothing beside the audio, which goes first.
+    AudioFirst,
 }
 
 /// The name in logs and JSON, such as `app-limited`.
@@ -147,6 +149,7 @@ impl std::fmt::Display for Reason {
             Self::Paused => "paused",
             Self::Marked => "marked",
             Self::Stopped => "stopped",
+            Self::AudioFirst => "audio-first",
         })
     }
 }

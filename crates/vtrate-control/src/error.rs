@@ -48,4 +48,6 @@ pub enum ConfigError {
     AudioFormats(usize),
     #[error("the DTMF clock rate of {0} Hz is outside 1 to 384 kHz")]
     DtmfClockRate(u32),
+    #[error("the audio rates of {min} to {max} must be in order and within 1k to 10M")]
+    AudioRates { min: Bitrate, max: Bitrate },
 }

@@ -51,6 +51,9 @@ pub enum Event {
         /// Why it is what it is.
         reason: Reason,
     },
+    /// The payload rate that the app's audio encoder should make: at the start, and when it has moved by
+    /// more than 10% or is back at its highest. See [`AudioConfig::rate_range`](crate::AudioConfig::rate_range).
+    AudioRate(Bitrate),
     /// The peer asked for at most this rate, with a TMMBR or a REMB. Zero pauses the video.
     #[doc(alias("TMMBR", "REMB"))]
     PeerLimit(Bitrate),

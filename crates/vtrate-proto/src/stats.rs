@@ -164,6 +164,8 @@ pub struct ReceivedStats {
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct AudioStats {
+    /// The latest [`Event::AudioRate`](crate::Event::AudioRate).
+    pub rate: Option<Bitrate>,
     /// How this end's audio arrives, by the peer's latest report.
     pub sent: Option<AudioReception>,
     /// How the peer's arrives, once any has.

@@ -7,6 +7,7 @@ mod baresip;
 mod ffmpeg;
 mod forgery;
 mod gstreamer;
+mod gstreamer_voice;
 mod kernel;
 mod linphone;
 mod mtu;

@@ -1,7 +1,7 @@
 //! The codec that every phone has.
 
 use audio_codec_algorithms::{decode_alaw, decode_ulaw, encode_alaw, encode_ulaw};
-use vtrate_units::{ClockRate, PayloadType};
+use vtrate_units::{Bitrate, ClockRate, PayloadType, kbps};
 
 /// The two laws of ITU-T G.711. Each takes a byte for a sample.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -15,6 +15,8 @@ pub enum G711 {
 impl G711 {
     /// The rate of its samples and of its RTP clock.
     pub const CLOCK_RATE: ClockRate = ClockRate::new(8000).unwrap();
+    /// The rate of its payload.
+    pub const RATE: Bitrate = kbps(64.0);
     /// Both laws.
     pub const ALL: [Self; 2] = [Self::Pcmu, Self::Pcma];
 

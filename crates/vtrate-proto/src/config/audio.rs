@@ -2,11 +2,13 @@
 
 use std::ops::RangeInclusive;
 
-use vtrate_units::{ClockRate, PayloadType, Ssrc};
+use vtrate_units::{Bitrate, ClockRate, PayloadType, Ssrc, kbps, mbps};
 
 use super::{ConfigError, Direction, PayloadTypes};
 
 const MAX_FORMATS: usize = 16;
+/// From a vocoder to uncompressed surround sound.
+const RATES: RangeInclusive<Bitrate> = kbps(1.0)..=mbps(10.0);
 /// In hertz. A slower clock cannot tell a digit's duration, and a faster one fills its 16 bits within
 /// a few packets.
 const DTMF_CLOCK_RATES: RangeInclusive<u32> = 1000..=384_000;
@@ -29,6 +31,11 @@ pub struct AudioConfig {
     /// How DTMF travels, if both ends know it.
     #[doc(alias = "telephone-event")]
     pub dtmf: Option<DtmfConfig>,
+    /// The payload rates that the app's encoder can make, within 1k to 10M: `64k..=64k` for G.711.
+    /// [`Event::AudioRate`](crate::Event::AudioRate) stays within them, and on a link that has no room
+    /// beside the highest, the video stops. With `None`, the default, the hint is for Opus speech, 6k
+    /// to 32k, and the video never quite stops.
+    pub rate_range: Option<RangeInclusive<Bitrate>>,
 }
 
 /// Opus on payload type 111, as browsers offer it.
@@ -41,6 +48,7 @@ impl Default for AudioConfig {
             direction: Direction::SendRecv,
             also_receives: Vec::new(),
             dtmf: None,
+            rate_range: None,
         }
     }
 }
@@ -48,6 +56,11 @@ impl Default for AudioConfig {
 impl AudioConfig {
     pub(super) fn check(&self) -> Result<(), ConfigError> {
         self.payload_type.check()?;
+        if let Some((min, max)) = self.rate_range.clone().map(RangeInclusive::into_inner)
+            && !(min <= max && RATES.contains(&min) && RATES.contains(&max))
+        {
+            return Err(ConfigError::AudioRates { min, max });
+        }
         if self.also_receives.len() > MAX_FORMATS {
             return Err(ConfigError::AudioFormats(self.also_receives.len()));
         }

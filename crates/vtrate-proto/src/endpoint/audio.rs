@@ -30,6 +30,7 @@ impl Endpoint {
         let sending = sender.audio.as_ref().or(sender.parked.audio.as_deref());
         let receiving = receiver.audio.as_ref().or(receiver.parked.audio.as_deref());
         AudioStats {
+            rate: sender.audio.as_ref().and_then(|audio| audio.rate_hint()),
             sent: sending.and_then(|audio| audio.reported),
             ..receiving.map(|audio| audio.stats()).unwrap_or_default()
         }

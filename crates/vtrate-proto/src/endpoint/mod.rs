@@ -53,6 +53,7 @@ impl Endpoint {
         let clock = NtpClock::new(NtpTime::from_unix(config.wall_clock));
         let mut call = Call::new(now, &config, clock, &mut random);
         call.follow_roster(now, &config, &mut random);
+        call.sender.share_out(now, &mut call.cx);
         Ok(Self {
             now,
             arrived: [now; 2],
@@ -232,7 +233,7 @@ impl Endpoint {
             (self.call.cx).set_packet_limit(self.call.cx.packet_limit().restored());
         }
         let Call { sender, cx, .. } = &mut self.call;
-        sender.transport.on_hint(now, hint, cx);
+        sender.on_hint(now, hint, cx);
         sender.update(now, cx);
     }
 

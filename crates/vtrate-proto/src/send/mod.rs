@@ -12,7 +12,7 @@ mod video;
 
 use vtrate_control::{Fate, LinkHint, MediaKind, PacketKind};
 use vtrate_rtcp::{ReportBlock, WithEcn};
-use vtrate_units::{DataSize, Share, Ssrc, TimeDelta, Timestamp, bytes};
+use vtrate_units::{Bitrate, DataSize, Share, Ssrc, TimeDelta, Timestamp, bytes};
 
 use self::audio::AudioSender;
 use self::breaker::{Breaker, Situation};
@@ -58,7 +58,8 @@ impl Sender {
 
     /// Takes what an offer says of the peer's bandwidth and packet rate.
     pub(crate) fn follow(&mut self, now: Timestamp, terms: &Negotiated) {
-        (self.transport.rate).set_peer_bandwidth(now, terms.peer_max_rate);
+        (self.transport.rate).follow(now, terms);
+        (self.audio.iter_mut()).for_each(|audio| audio.peer_max_rate = terms.peer_max_audio_rate);
         (self.video.iter_mut()).for_each(|it| it.follow(terms));
     }
 
@@ -110,7 +111,19 @@ impl Sender {
             Some(video) => video.demand(now, &self.transport, cx),
             None => Demand::default(),
         };
+        self.share_out(now, cx);
         self.transport.decide(now, demand, cx);
+    }
+
+    /// Audio takes its share first.
+    pub(crate) fn share_out(&mut self, now: Timestamp, cx: &mut Context) {
+        let rest = (self.audio.as_mut()).and_then(|it| it.take_share(now, &self.transport, cx));
+        self.transport.rate.left_by_audio = rest;
+    }
+
+    pub(crate) fn on_hint(&mut self, now: Timestamp, hint: LinkHint, cx: &mut Context) {
+        self.transport.on_hint(now, hint, cx);
+        (self.audio.iter_mut()).for_each(|audio| audio.on_hint(now, hint, &self.transport, cx));
     }
 
     pub(crate) fn rate_update_due(&self, now: Timestamp) -> Option<Timestamp> {
@@ -186,8 +199,10 @@ impl Sender {
         (media, block): (MediaKind, &ReportBlock),
         cx: &mut Context,
     ) {
-        if let Some(audio) = self.audio.as_mut().filter(|_| media == MediaKind::Audio) {
-            audio.on_block(block);
+        match (&mut self.audio, media) {
+            (Some(audio), MediaKind::Audio) => audio.on_block(now, block, &self.transport, cx),
+            (Some(audio), _) => audio.on_video_block(block),
+            (None, _) => {}
         }
         // Audio goes on while the video is stopped, which is relief enough.
         let congestion = (media == self.main_media())
@@ -212,7 +227,8 @@ impl Sender {
             (true, true) => Situation::PeerSilent,
         };
         if let Some(video) = &mut self.video {
-            let is_active = video.is_active(now, &self.transport);
+            let has_room = self.transport.rate.most_for_video() > Bitrate::ZERO;
+            let is_active = has_room && video.is_active(now, &self.transport);
             video.breaker.check(now, situation(is_active), cx);
         }
         if let Some(audio) = &mut self.audio {
@@ -220,6 +236,8 @@ impl Sender {
             audio.breaker.check(now, situation(is_active), cx);
             audio.drop_digits_if_stopped();
         }
+        // In a voice call with a silent peer, nothing else asks.
+        self.share_out(now, cx);
     }
 
     pub(crate) fn reset_breakers(&mut self, now: Timestamp, cx: &mut Context) {

@@ -1,6 +1,7 @@
 //! Which streams the sender has. One that a later offer leaves out is set aside, so that its counts
 //! and its numbering go on if it comes back: SRTP must never see a number twice.
 
+use vtrate_control::{LinkHint, Observation};
 use vtrate_units::Timestamp;
 
 use super::Sender;
@@ -26,6 +27,10 @@ impl Sender {
         config: &Config,
         random: &mut fastrand::Rng,
     ) {
+        // With no video, the controller has had nothing to learn from, and may have guessed.
+        if self.video.is_none() && config.video.inclusion == Inclusion::Included {
+            (self.transport.rate).observe(now, &Observation::Hint(LinkHint::RouteChanged));
+        }
         let video = self.video.take().or(self.parked.video.take().map(|it| *it));
         match config.video.inclusion {
             Inclusion::Included => self.video = video,

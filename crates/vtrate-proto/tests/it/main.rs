@@ -1,5 +1,6 @@
 //! One endpoint, fed with packets written by hand. Many are inputs that broke other RTP stacks.
 
+mod audio_rate;
 mod breakers;
 mod camera;
 mod clocks;

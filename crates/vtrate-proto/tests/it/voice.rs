@@ -341,7 +341,7 @@ fn frames_have_a_capture_time_from_the_first_sender_report_on() {
 }
 
 #[test]
-fn formats_that_cannot_be_told_apart_are_refused() {
+fn audio_settings_that_cannot_work_are_refused() {
     let check = |adjust: fn(&mut AudioConfig)| {
         let mut config = Config::default();
         phone(&mut config, PCMU);
@@ -358,5 +358,6 @@ fn formats_that_cannot_be_told_apart_are_refused() {
     assert!(
         check(|it| it.also_receives[1].payload_type = PayloadType::from_wire(72)).contains("RTCP")
     );
+    assert!(check(|it| it.rate_range = Some(kbps(9.0)..=kbps(8.0))).contains("in order"));
     assert!(check(|it| it.also_receives = it.also_receives.repeat(6)).contains("18 further"));
 }

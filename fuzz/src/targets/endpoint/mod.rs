@@ -9,6 +9,7 @@ mod end;
 mod forge;
 mod router;
 mod seeds;
+mod voice;
 
 use std::collections::VecDeque;
 
@@ -44,7 +45,8 @@ pub(crate) fn check(input: &[u8]) -> Outcome {
 }
 
 fn play(input: &[u8]) -> Call {
-    let mut input = Input(input);
+    let has_voice = input.starts_with(voice::MARK);
+    let mut input = Input(input.strip_prefix(voice::MARK).unwrap_or(input));
     let (kinds, heals) = input.pick(&[
         (ALL_KINDS, false),
         (HONEST_KINDS, false),
@@ -55,12 +57,17 @@ fn play(input: &[u8]) -> Call {
         (ALL_KINDS, false),
         (HONEST_KINDS, true),
     ]);
-    let config = config(&mut input);
+    let mut config = config(&mut input);
+    if has_voice {
+        voice::configure(&mut config, &mut input);
+    }
     let mut call = Call {
         ends: [0, 1].map(|side| End::new(&config, side, Timestamp::ZERO)),
         config,
         now: Timestamp::ZERO,
         tampered: false,
+        has_voice,
+        digits: 0,
     };
     for _ in 0..MAX_STEPS {
         if !input.is_empty() {
@@ -78,6 +85,9 @@ struct Call {
     ends: [End; 2],
     now: Timestamp,
     tampered: bool,
+    has_voice: bool,
+    /// How many the two ends have been told of.
+    digits: usize,
 }
 
 impl Call {
@@ -92,6 +102,7 @@ impl Call {
             3 => self.wait(millis(input.pick(&[1, 5, 20, 100, 500, 3000, 30_000]))),
             4 => self.now += millis(input.pick(&[50, 1000, 60_000, 50_000_000])),
             5 => self.capture(side, Some(1 << (input.byte() % 18))),
+            6 if self.has_voice => voice::step(&mut end.endpoint, now, &self.config, input),
             6 => drop(
                 end.endpoint
                     .send_audio(now, vec![1; input.byte().into()].into(), now),
@@ -243,6 +254,8 @@ impl Call {
     }
 
     fn heal(&mut self) {
+        // Audio at its highest would leave the video nothing of the modest rate.
+        self.has_voice = false;
         for End { endpoint, .. } in &mut self.ends {
             endpoint.set_direction(self.now, MediaKind::Video, Direction::SendRecv);
             let modest = RateLimits::new(kbps(150.0), kbps(150.0), kbps(200.0)).unwrap();
@@ -270,6 +283,9 @@ impl Call {
             long_term,
             ..
         } = &mut self.ends[side];
+        if self.has_voice {
+            voice::speak(endpoint, self.now);
+        }
         if let Some(budget) = endpoint.frame_budget(self.now) {
             let base = match budget.kind {
                 FrameKind::Recovery => {
@@ -376,7 +392,8 @@ impl Call {
                     }
                 }
                 Event::RateChanged { target, .. } => assert!(target <= self.config.limits.max()),
-                _ => {}
+                Event::Dtmf { .. } => self.digits += 1,
+                other => voice::check(&other),
             }
         }
     }

@@ -39,6 +39,7 @@ pub(crate) fn seeds() -> Vec<Vec<u8>> {
         .chain([suspended, held])
         .chain(repairing)
         .chain((1..=6).map(meeting_router))
+        .chain([0, 7].map(dialling))
         .collect()
 }
 
@@ -79,6 +80,26 @@ fn meeting_router(router: u8) -> Vec<u8> {
     .concat()
 }
 
+/// A call with sound, in which a digit is sent before and after a change of format. The modem then
+/// names a slow link, and packets are lost.
+fn dialling(ending: u8) -> Vec<u8> {
+    let (second, digit) = ([0, 7].repeat(4), [12, 0, 1, 0]);
+    [
+        super::voice::MARK,
+        &[ending],
+        &[0; 15],
+        &second,
+        &digit,
+        &second,
+        &[12, 1, 1, 0, 0, 1, 1],
+        &digit,
+        &second,
+        &[38, 0, 1, 32, 2, 1, 1],
+        &second,
+    ]
+    .concat()
+}
+
 #[cfg(test)]
 mod tests {
     use vtrate::units::assert_within;
@@ -94,6 +115,14 @@ mod tests {
             assert_within!(stats[1].received.rebuilt, 1..200);
             assert_within!(stats[0].sent.recoveries, 1..20);
         }
+    }
+
+    #[test]
+    fn the_seeds_reach_digits_and_a_starved_video() {
+        let call = play(&dialling(0));
+        let stats = call.ends[0].endpoint.stats();
+        assert_eq!(call.digits, 2);
+        assert_eq!(stats.rate.reason, vtrate::control::Reason::AudioFirst);
     }
 
     #[test]

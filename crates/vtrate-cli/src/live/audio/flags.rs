@@ -55,6 +55,7 @@ impl AudioFlags {
             G711::CLOCK_RATE,
         )];
         audio.dtmf = dtmf.map(|number| DtmfConfig::new(number.into(), G711::CLOCK_RATE));
+        audio.rate_range = Some(G711::RATE..=G711::RATE);
         if self.audio.is_none() {
             audio.direction = Direction::RecvOnly;
         }

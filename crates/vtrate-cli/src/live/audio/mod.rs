@@ -52,12 +52,10 @@ impl Voice {
         let mut laws = self.laws.borrow_mut();
         laws.sent = terms.audio_codec.as_ref().and_then(law_of);
         // Frames of the earlier terms may still wait in the jitter buffer, so their numbers are kept.
-        let main = terms
-            .config
-            .audio
-            .as_ref()
-            .map(|it| it.payload_type.receive);
-        if let Some((number, law)) = main.zip(laws.sent) {
+        for number in (0..128).map(PayloadType::from_wire) {
+            let Some(law) = terms.audio_codec_of(number).and_then(law_of) else {
+                continue;
+            };
             laws.received.retain(|(known, _)| *known != number);
             laws.received.push((number, law));
         }

@@ -1,14 +1,19 @@
 //! The outgoing audio: one packet for each frame, sent at once and never again.
 
+mod delivery;
 mod dtmf;
+mod overload;
+mod share;
+mod slow_link;
 mod talkspurts;
 
 use bytes::Bytes;
-use vtrate_control::PacketKind;
+use vtrate_control::{LinkHint, PacketKind};
 use vtrate_rtcp::ReportBlock;
-use vtrate_units::{PayloadType, RtpTime, TimeDelta, Timestamp, bytes, secs};
+use vtrate_units::{Bitrate, PayloadType, RtpTime, TimeDelta, Timestamp, bytes, secs};
 
 use self::dtmf::DtmfSender;
+use self::share::{AudioShare, Room};
 use self::talkspurts::Talkspurts;
 use super::breaker::Breaker;
 use super::stream::RtpStream;
@@ -16,7 +21,7 @@ use super::transport::{Draft, Role, Transport};
 use crate::config::{AudioConfig, Direction};
 use crate::context::Context;
 use crate::dtmf::{DtmfDigit, DtmfError};
-use crate::event::{SendError, Transmit};
+use crate::event::{MediaKind, SendError, Transmit};
 use crate::ring::Ring;
 use crate::rtp::{self, Reliance};
 use crate::stats::AudioReception;
@@ -36,6 +41,9 @@ pub(crate) struct AudioSender {
     offered: Option<Timestamp>,
     queue: Ring<Waiting, MAX_FRAMES>,
     dtmf: Option<DtmfSender>,
+    share: AudioShare,
+    /// The most that the peer takes, headers included.
+    pub(super) peer_max_rate: Option<Bitrate>,
     /// What the peer last reported of the stream.
     pub(crate) reported: Option<AudioReception>,
 }
@@ -61,6 +69,8 @@ impl AudioSender {
             talkspurts: Talkspurts::default(),
             offered: None,
             queue: Ring::new(),
+            share: AudioShare::new(config.rate_range.clone()),
+            peer_max_rate: None,
             reported: None,
             dtmf: config.dtmf.map(|config| DtmfSender::new(now, config)),
         }
@@ -73,6 +83,7 @@ impl AudioSender {
             (self.payload_type, self.queue) = (config.payload_type.send, Ring::new());
         }
         self.stream.set_clock(config.clock_rate);
+        self.share.range = config.rate_range.clone();
         match (&mut self.dtmf, config.dtmf) {
             (Some(dtmf), Some(config)) if dtmf.config == config => {}
             (Some(dtmf), Some(config)) => {
@@ -138,7 +149,56 @@ impl AudioSender {
         Ok(rtp_time)
     }
 
-    pub(super) fn on_block(&mut self, block: &ReportBlock) {
+    fn room(&self, now: Timestamp, transport: &Transport, cx: &Context) -> Room {
+        let header = rtp::HEADER + rtp::extension_length(0, cx.mid_of(MediaKind::Audio));
+        let (used, rtcp) = transport.other_traffic(now);
+        Room {
+            most: (transport.rate.limits().max()).min(self.peer_max_rate.unwrap_or(Bitrate::MAX)),
+            headers: cx.overhead.cost(header, 0) / self.talkspurts.frame_length(),
+            rtcp,
+            used,
+        }
+    }
+
+    /// Tells the app of a new rate. Returns the most for video, if the audio has a say in that.
+    pub(super) fn take_share(
+        &mut self,
+        now: Timestamp,
+        transport: &Transport,
+        cx: &mut Context,
+    ) -> Option<Bitrate> {
+        // With no audio there are no reports on it, which alone could lift the limit.
+        let room = self.room(now, transport, cx);
+        (self.share.update(now, room, &mut cx.events)).filter(|_| self.is_active(now))
+    }
+
+    pub(crate) fn rate_hint(&self) -> Option<Bitrate> {
+        self.share.hint
+    }
+
+    pub(super) fn on_hint(
+        &mut self,
+        now: Timestamp,
+        hint: LinkHint,
+        transport: &Transport,
+        cx: &Context,
+    ) {
+        self.share.on_hint(now, hint, self.room(now, transport, cx));
+    }
+
+    pub(super) fn on_video_block(&mut self, block: &ReportBlock) {
+        self.share.delivery.video_loss = Some(block.loss());
+    }
+
+    pub(super) fn on_block(
+        &mut self,
+        now: Timestamp,
+        block: &ReportBlock,
+        transport: &Transport,
+        cx: &Context,
+    ) {
+        self.share
+            .on_block(now, block, self.room(now, transport, cx));
         self.reported = Some(AudioReception {
             // Duplicates can make the count negative.
             lost: block.cumulative_lost.max(0) as u64,
@@ -197,6 +257,11 @@ impl AudioSender {
             marker,
             payload: [payload, &[], &[]],
         };
-        Some(transport.send(now, draft, cx))
+        let (seq, before) = (draft.numbers.seq, transport.total_sent());
+        let transmit = transport.send(now, draft, cx);
+        self.share
+            .delivery
+            .on_sent(now, seq, (before, transport.total_sent()));
+        Some(transmit)
     }
 }

@@ -11,6 +11,7 @@ mod peer_clock;
 mod rate;
 mod room;
 mod sent_packets;
+mod video_cap;
 
 use vtrate_control::{
     LinkHint, Marks, MediaKind, Observation, PacketId, PacketKind, Reason, SenderState, SentPacket,
@@ -46,6 +47,8 @@ pub(crate) struct Transport {
     next_twcc_seq: SeqNo,
     audio_rate: RateMeter,
     rtcp_rate: RateMeter,
+    /// The size of all packets so far, RTCP too.
+    total_sent: DataSize,
     /// Only the counts of packets. Those of frames are the streams'.
     traffic: SentStats,
 }
@@ -63,6 +66,7 @@ impl Transport {
             next_twcc_seq: SeqNo(1),
             audio_rate: RateMeter::default(),
             rtcp_rate: RateMeter::default(),
+            total_sent: DataSize::ZERO,
             traffic: SentStats::default(),
         }
     }
@@ -81,26 +85,38 @@ impl Transport {
             self.packets.link_loss.on_overload();
         }
         self.pacer.follow(self.rate.decision());
-        if demand.activity != Activity::Running {
+        if demand.activity != Activity::Running || self.rate.most_for_video().is_zero() {
             self.pacer.stop_filling();
         }
     }
 
     /// What the target leaves for video and its repairs.
     pub(super) fn video_rate(&self, now: Timestamp) -> Bitrate {
-        self.less_other_traffic(now, self.rate.decision().target)
+        let target = self.rate.decision().target;
+        self.less_other_traffic(now, target, self.rate.most_for_video())
     }
 
-    /// The same of the app's minimum.
+    /// The same of the app's minimum. It is never zero, so that a rate of zero earns no frame.
     pub(super) fn min_video_rate(&self, now: Timestamp) -> Bitrate {
-        self.less_other_traffic(now, self.rate.limits().min())
+        let (min, cap) = (self.rate.limits().min(), self.rate.video_cap());
+        self.less_other_traffic(now, min, cap)
+            .max(Bitrate::from_bps(1))
     }
 
     /// Audio takes what it needs. RTCP takes at most a quarter of the rest, so that feedback on a
     /// fast incoming stream cannot stop a slow outgoing one.
-    fn less_other_traffic(&self, now: Timestamp, rate: Bitrate) -> Bitrate {
-        let rest = rate - self.audio_rate.get(now);
+    fn less_other_traffic(&self, now: Timestamp, rate: Bitrate, cap: Bitrate) -> Bitrate {
+        let rest = (rate - self.audio_rate.get(now)).min(cap);
         rest - self.rtcp_rate.get(now).min(rest / 4.0)
+    }
+
+    /// The rates of the audio and of RTCP.
+    pub(super) fn other_traffic(&self, now: Timestamp) -> (Bitrate, Bitrate) {
+        (self.audio_rate.get(now), self.rtcp_rate.get(now))
+    }
+
+    pub(super) fn total_sent(&self) -> DataSize {
+        self.total_sent
     }
 
     /// The id that the next packet gets.
@@ -126,6 +142,7 @@ impl Transport {
             _ => &mut self.traffic.video,
         };
         traffic.add(size);
+        self.total_sent += size;
         if media == MediaKind::Audio {
             self.audio_rate.add(now, size);
         }
@@ -183,8 +200,9 @@ impl Transport {
         sent: &Transmit,
         cx: &Context,
     ) -> DataSize {
-        self.rtcp_rate
-            .add(now, cx.overhead.cost(sent.data.len(), 0));
+        let counted = cx.overhead.cost(sent.data.len(), 0);
+        self.rtcp_rate.add(now, counted);
+        self.total_sent += counted;
         let size = cx.overhead.cost(0, sent.data.len());
         match sent.kind {
             PacketKind::Feedback => self.traffic.feedback.add(size),
@@ -239,7 +257,7 @@ impl Transport {
         self.rate.observe(now, &Observation::PeerRestarted);
     }
 
-    pub(crate) fn on_hint(&mut self, now: Timestamp, hint: LinkHint, cx: &mut Context) {
+    pub(super) fn on_hint(&mut self, now: Timestamp, hint: LinkHint, cx: &mut Context) {
         if hint == LinkHint::RouteChanged {
             cx.rtt = Rtt::of_new_route(now);
             self.acks.on_route_changed();

@@ -5,7 +5,8 @@ use vtrate_control::{
 };
 use vtrate_units::{Bitrate, DataSize, TimeDelta, Timestamp, millis};
 
-use crate::config::Config;
+use super::video_cap::VideoCap;
+use crate::config::{Config, Negotiated};
 use crate::control::built_in;
 use crate::event::Event;
 use crate::outbox::Outbox;
@@ -45,6 +46,11 @@ pub(crate) struct RateControl {
     peer_limit: Option<Bitrate>,
     /// The bandwidth that the signalling names.
     peer_bandwidth: Option<Bitrate>,
+    video_cap: VideoCap,
+    /// The limits and the bandwidth as the controller knows them, within that cap.
+    passed_on: (RateLimits, Option<Bitrate>),
+    /// The most for video, if the audio has a say in that.
+    pub(in crate::send) left_by_audio: Option<Bitrate>,
     decision: Decision,
     next_update: Timestamp,
     /// What the app was last told.
@@ -58,20 +64,22 @@ impl RateControl {
             limits: config.limits,
             peer_limit: None,
             peer_bandwidth: None,
+            video_cap: VideoCap::default(),
+            passed_on: (config.limits, None),
+            left_by_audio: None,
             decision: Decision::new(config.limits.start(), Reason::Starting),
             next_update: now,
             told: None,
         };
-        rate.set_peer_bandwidth(now, config.negotiated.and_then(|terms| terms.peer_max_rate));
+        config.negotiated.inspect(|terms| rate.follow(now, terms));
         rate
     }
 
     /// Installs another controller, and tells it the limits in force.
     pub(crate) fn replace(&mut self, now: Timestamp, controller: Box<dyn Controller>) {
         self.controller = controller;
+        self.passed_on.1 = None;
         self.set_limits(now, self.limits);
-        let named = self.peer_bandwidth.take();
-        self.set_peer_bandwidth(now, named);
         if let Some(rate) = self.peer_limit {
             self.observe(now, &Observation::PeerLimit(Some(PeerLimit::new(rate))));
         }
@@ -79,13 +87,48 @@ impl RateControl {
 
     pub(crate) fn set_limits(&mut self, now: Timestamp, limits: RateLimits) {
         self.limits = limits;
-        self.observe(now, &Observation::Limits(limits));
+        self.pass_on_limits(now);
+        self.pass_on_changes(now);
     }
 
-    pub(crate) fn set_peer_bandwidth(&mut self, now: Timestamp, named: Option<Bitrate>) {
-        if std::mem::replace(&mut self.peer_bandwidth, named) != named {
+    /// Takes the bandwidths that the signalling names.
+    pub(in crate::send) fn follow(&mut self, now: Timestamp, terms: &Negotiated) {
+        (self.peer_bandwidth, self.video_cap.video) =
+            (terms.peer_max_rate, terms.peer_max_video_rate);
+        self.pass_on_changes(now);
+    }
+
+    fn capped_limits(&self) -> RateLimits {
+        (self.video_cap.with_audio()).map_or(self.limits, |cap| self.limits.capped(cap))
+    }
+
+    fn pass_on_limits(&mut self, now: Timestamp) {
+        self.passed_on.0 = self.capped_limits();
+        self.observe(now, &Observation::Limits(self.passed_on.0));
+    }
+
+    fn pass_on_changes(&mut self, now: Timestamp) {
+        if self.passed_on.0 != self.capped_limits() {
+            self.pass_on_limits(now);
+        }
+        let named = (self
+            .peer_bandwidth
+            .into_iter()
+            .chain(self.video_cap.with_audio()))
+        .min();
+        if std::mem::replace(&mut self.passed_on.1, named) != named {
             self.observe(now, &Observation::PeerBandwidth(named));
         }
+    }
+
+    /// The most for video with its repairs, whatever the controller decides.
+    pub(in crate::send) fn most_for_video(&self) -> Bitrate {
+        (self.video_cap()).min(self.left_by_audio.unwrap_or(Bitrate::MAX))
+    }
+
+    /// The same by the signalling alone.
+    pub(super) fn video_cap(&self) -> Bitrate {
+        self.video_cap.video.unwrap_or(Bitrate::MAX)
     }
 
     pub(crate) fn observe(&mut self, now: Timestamp, observation: &Observation<'_>) {
@@ -120,15 +163,32 @@ impl RateControl {
         events: &mut Outbox,
     ) {
         self.follow_peer(now, demand.peer_limit, events);
+        if self.video_cap.video.is_some() {
+            self.video_cap.follow_audio(now, state.audio_rate);
+            self.pass_on_changes(now);
+        }
         let (mut decision, paused) = (
             self.controller.decide(now, state),
             demand.activity == Activity::Paused,
         );
-        let own = (self.limits.max(), Reason::MaxRate);
-        let (ceiling, why) = match self.peer_limit.map(|limit| limit + state.audio_rate) {
-            Some(peer) if peer < own.0 && !paused => (peer, Reason::PeerLimit),
-            _ => own,
-        };
+        // The audio then decides when the video stops. With none, no report could raise the rate again.
+        if self.left_by_audio.is_some() {
+            decision.target = decision.target.max(state.audio_rate + RateLimits::LOWEST);
+            decision.pacing = decision.pacing.max(decision.target);
+        }
+        let (mut ceiling, mut why) = (self.limits.max(), Reason::MaxRate);
+        for (video, reason) in [
+            (self.video_cap.video, Reason::MaxRate),
+            (self.peer_limit, Reason::PeerLimit),
+            (self.left_by_audio, Reason::AudioFirst),
+        ] {
+            if let Some(all) = video.map(|video| video + state.audio_rate)
+                && all < ceiling
+                && !paused
+            {
+                (ceiling, why) = (all, reason);
+            }
+        }
         if decision.target > ceiling {
             decision.pacing = decision.pacing * (ceiling / decision.target);
             (decision.target, decision.reason) = (ceiling, why);
