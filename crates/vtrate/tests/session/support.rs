@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use tokio::task::JoinHandle;
 use vtrate::units::{FrameRate, TimeDelta};
-use vtrate::{EncodedFrame, Event, FrameKind, Session, VideoFrame};
+use vtrate::{AudioFrame, EncodedFrame, Event, FrameKind, Session, VideoCodec, VideoFrame};
 
 /// A task that ends when this is dropped.
 pub(crate) struct Task(JoinHandle<()>);
@@ -28,12 +28,60 @@ pub(crate) fn film(session: &Session) -> Task {
             let Some(budget) = session.frame_budget() else {
                 continue;
             };
-            let mut data = match budget.kind {
-                FrameKind::Key => b"\0\0\0\x01\x67\x42\0\0\0\x01\x68\xce\0\0\0\x01\x65".to_vec(),
-                _ => b"\0\0\0\x01\x41".to_vec(),
+            let size = budget.size.bytes();
+            let data = match budget.codec {
+                // One slice must fit in one packet.
+                VideoCodec::H264SingleNal => {
+                    slices(budget.kind, size, budget.max_slice.bytes(), fill)
+                }
+                codec => frame(codec, budget.kind, size, fill),
             };
-            data.resize(budget.size.bytes().max(40), fill);
             let _ = session.send_video(EncodedFrame::new(data, budget.kind, session.now()));
+        }
+    }))
+}
+
+/// A frame of `size` bytes whose headers are those of `codec`.
+pub(crate) fn frame(codec: VideoCodec, kind: FrameKind, size: usize, fill: u8) -> Vec<u8> {
+    let headers: &[u8] = match (codec, kind) {
+        (VideoCodec::Vp8, FrameKind::Key) => b"\x10\0\0\x9d\x01\x2a",
+        (VideoCodec::Vp8, _) => b"\x11",
+        (VideoCodec::H265, FrameKind::Key) => b"\0\0\0\x01\x40\x01\x0c\0\0\0\x01\x26\x01",
+        (VideoCodec::H265, _) => b"\0\0\0\x01\x02\x01",
+        (_, FrameKind::Key) => b"\0\0\0\x01\x67\x42\0\0\0\x01\x68\xce\0\0\0\x01\x65",
+        _ => b"\0\0\0\x01\x41",
+    };
+    let mut data = headers.to_vec();
+    data.resize(size.max(40), fill);
+    data
+}
+
+/// The same of H.264, in slices of at most `most` bytes.
+fn slices(kind: FrameKind, size: usize, most: usize, fill: u8) -> Vec<u8> {
+    let (count, unit) = (
+        size.div_ceil(most).max(1),
+        if kind == FrameKind::Key { 0x65 } else { 0x41 },
+    );
+    let mut data = frame(VideoCodec::H264, kind, size / count, fill);
+    for part in 2..=count {
+        data.extend([0, 0, 0, 1, unit, 1]);
+        data.resize(part * (size / count), fill);
+    }
+    data
+}
+
+/// Sends 50 audio frames a second, as large as those of G.711.
+pub(crate) fn talk(session: &Session) -> Task {
+    talk_with(session, 160)
+}
+
+pub(crate) fn talk_with(session: &Session, frame_size: usize) -> Task {
+    let session = session.clone();
+    Task(tokio::spawn(async move {
+        let mut frames = tokio::time::interval(Duration::from_millis(20));
+        loop {
+            frames.tick().await;
+            let _ = session.send_audio(vec![0x55; frame_size], session.now());
         }
     }))
 }
@@ -63,6 +111,30 @@ impl Viewer {
             .iter()
             .filter(|event| wanted(event))
             .count()
+    }
+
+    pub(crate) fn latest_video(&self) -> VideoFrame {
+        self.latest(|event| match event {
+            Event::Video(frame) => Some(frame.clone()),
+            _ => None,
+        })
+    }
+
+    pub(crate) fn latest_audio(&self) -> AudioFrame {
+        self.latest(|event| match event {
+            Event::Audio(frame) => Some(frame.clone()),
+            _ => None,
+        })
+    }
+
+    fn latest<T>(&self, pick: impl Fn(&Event) -> Option<T>) -> T {
+        self.events
+            .lock()
+            .unwrap()
+            .iter()
+            .rev()
+            .find_map(pick)
+            .unwrap()
     }
 
     /// The frames since the last call, each checked to be as [`film`] made it.

@@ -1,4 +1,7 @@
 mod ecn;
+mod formats;
+mod later;
+mod limits;
 mod names;
 mod profiles;
 mod rtcp;
