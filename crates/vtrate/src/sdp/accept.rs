@@ -15,21 +15,8 @@ impl Offer {
     /// all that it lists.
     pub fn accept(self, answer: &str) -> Result<Terms, Error> {
         let (local, peer) = (&self.local, Description::parse(answer)?);
-        let mut choice = local.choose(&peer, Role::Answer)?;
-        let (mut main, mut apart) = local.carriers(&peer, &choice);
-        // A bundle that is running cannot be split (RFC 9143 section 7.3.2): it has one port here.
-        if apart.is_some()
-            && self
-                .streams
-                .windows(2)
-                .any(|it| it[0].address == it[1].address)
-        {
-            choice.decline(match self.history.leader {
-                Some(MediaKind::Audio) => MediaKind::Video,
-                _ => MediaKind::Audio,
-            });
-            (main, apart) = local.carriers(&peer, &choice);
-        }
+        let choice = local.choose(&peer, Role::Answer)?;
+        let (main, apart) = local.carriers(&peer, &choice);
         let mut history = self.history.clone();
         history.note_peers(&peer);
         let mut tags = Vec::new();

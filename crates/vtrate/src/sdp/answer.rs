@@ -234,9 +234,6 @@ impl Local {
             &offered.section.answered_protocol(),
             &formats,
         );
-        if (offered.section.features(formats[0].number)).has(Feature::Ccfb) {
-            draft.add_audio_feedback(config);
-        }
         if let Some(initiation) = terms.ecn.filter(|_| offered.section.ecn().is_some()) {
             draft.add_ecn(config, initiation);
         }

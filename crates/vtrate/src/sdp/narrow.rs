@@ -12,11 +12,6 @@ use super::names::MID_URI;
 use super::read::{Scope, Section};
 use super::{Local, bandwidth, rtcp};
 
-/// All that a call without video has a use for.
-const FOR_VOICE: Features = Features::NONE
-    .with(Feature::Ccfb)
-    .with(Feature::ReducedSize);
-
 pub(super) fn narrow(local: &Local, config: &mut Config, choice: &Choice<'_>) {
     let video = (choice.video.as_ref()).map(|it| (it.section, it.first.format.number));
     let audio = (choice.audio.as_ref()).map(|it| (it.section, it.first.format.number));
@@ -24,9 +19,8 @@ pub(super) fn narrow(local: &Local, config: &mut Config, choice: &Choice<'_>) {
     let usable = |(section, number): (Section<'_>, _)| {
         rtcp::affordable(section.features(number), rtcp::budget(section, number))
     };
-    let theirs = video.map(usable);
-    let theirs = theirs.or(audio.map(|it| feedback::common(FOR_VOICE, usable(it))));
-    config.features = feedback::common(config.features, theirs.unwrap_or(Features::NONE));
+    // Reports do for a voice call. Per-packet feedback would take 10 kbit/s, as much as some codecs.
+    config.features = feedback::common(config.features, video.map_or(Features::NONE, usable));
     config.agreement = Agreement::Negotiated;
     narrow_video(config, choice.video.as_ref());
     config.audio = (config.audio.take().zip(choice.audio.as_ref()))

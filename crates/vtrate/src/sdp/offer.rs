@@ -69,19 +69,14 @@ impl Local {
         }
         .filter(|_| self.rtcp_mux);
 
-        let [video, audio] = self.addresses(previous);
-        let bundled = previous.filter(|_| history.leader.is_some()).map(|terms| {
-            let is_on_audio_port = terms.video.local.port() == self.audio_port;
-            if is_on_audio_port {
-                self.audio_address()
-            } else {
-                self.address
-            }
-        });
+        let [mut video, mut audio] = self.addresses(previous);
+        // The bundle stays on its port. The other stream names another, in case the peer splits them.
+        if previous.is_some_and(Terms::has_video) && history.leader == Some(MediaKind::Audio) {
+            (video, audio) = (audio, video);
+        }
         let mut streams = Vec::new();
         for (media, address) in [(MediaKind::Video, video), (MediaKind::Audio, audio)] {
             if self.has(media) {
-                let address = bundled.unwrap_or(address);
                 streams.push(Offered {
                     media,
                     address,
@@ -249,7 +244,6 @@ impl Offer {
         self.local.add_attributes(&mut draft);
         if let (MediaKind::Audio, Some(audio)) = (offered.media, &config.audio) {
             draft.add_direction(audio.direction);
-            draft.add_audio_feedback(config);
             names::add_audio(&mut draft, config, &self.sources);
             return draft;
         }

@@ -160,17 +160,13 @@ impl Draft {
         }
     }
 
-    /// Adds what audio has of feedback: a voice call's rate follows it, and ECN needs it named
-    /// (RFC 8888 section 7).
-    pub(super) fn add_audio_feedback(&mut self, config: &Config) {
-        if config.features.has(Feature::Ccfb) {
-            self.add("rtcp-fb", "* ack ccfb");
-        }
-    }
-
-    /// Adds ECN if `config` allows it.
+    /// Adds ECN if `config` allows it. RFC 8888 section 7 wants its feedback named beside it, as
+    /// video has it already.
     pub(super) fn add_ecn(&mut self, config: &Config, initiation: Initiation) {
         if let Some(value) = ecn::value(config, initiation) {
+            if self.0.media == "audio" {
+                self.add("rtcp-fb", "* ack ccfb");
+            }
             self.add(ecn::ATTRIBUTE, value);
         }
     }

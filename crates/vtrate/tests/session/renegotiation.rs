@@ -1,5 +1,6 @@
 //! Later offers that change formats, streams, addresses and keys, with no restart.
 
+use std::hash::{BuildHasher, RandomState};
 use std::net::{SocketAddr, UdpSocket};
 
 use vtrate::sdp::{AudioCodec, Local, Terms};
@@ -179,7 +180,7 @@ async fn a_voice_call_carries_digits_and_ends_with_the_peers_goodbye() {
     assert_eq!(ends[1].viewer.count(is_it), 1);
     let sent = network.take_sent();
     let rtcp = sent.iter().filter(|it| it.packet.kind.is_rtcp());
-    assert_within!(rate(rtcp, secs(30)) / 2.0, kbps(1.0)..kbps(8.0));
+    assert_within!(rate(rtcp, secs(30)) / 2.0, kbps(1.0)..kbps(3.2));
 
     ends[0].session.close().await.unwrap();
     pass(secs(1)).await;
@@ -190,6 +191,8 @@ async fn a_voice_call_carries_digits_and_ends_with_the_peers_goodbye() {
 async fn video_gets_its_own_bandwidth_beside_audio() {
     let (network, offer) = (Network::default(), phone(1).offer().unwrap());
     let narrow = (offer.text().replace("b=AS:2500", "b=AS:192"))
+        .replace("ack ccfb", "other")
+        .replace("transport-cc", "other")
         .replace("t=0 0", "b=AS:272\r\nt=0 0")
         .replace("a=rtpmap:0 ", "b=AS:80\r\na=rtpmap:0 ");
     let (answer, terms) = phone(2).answer(&narrow).unwrap();
@@ -213,7 +216,8 @@ async fn video_gets_its_own_bandwidth_beside_audio() {
 fn four_ports() -> SocketAddr {
     let address = |port: u16| SocketAddr::from(([127, 0, 0, 1], port));
     let are_free = |first: &u16| (0..4).all(|step| UdpSocket::bind(address(first + step)).is_ok());
-    let mut drawn = std::iter::repeat_with(|| fastrand::u16(3000..7000) * 4);
+    let mut random = fastrand::Rng::with_seed(RandomState::new().hash_one(0));
+    let mut drawn = std::iter::repeat_with(|| random.u16(3000..7000) * 4);
     address(drawn.find(are_free).unwrap())
 }
 
