@@ -120,6 +120,11 @@ impl Context {
         self.features.has(feature)
     }
 
+    /// The message with which rates are asked for.
+    pub(crate) fn rate_request(&self) -> Option<Feature> {
+        ([Feature::Tmmbr, Feature::Remb].into_iter()).find(|feature| self.has(*feature))
+    }
+
     pub(crate) fn is_negotiated(&self) -> bool {
         self.agreement == Agreement::Negotiated
     }

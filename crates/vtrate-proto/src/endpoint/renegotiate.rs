@@ -3,6 +3,7 @@
 use vtrate_units::Timestamp;
 
 use super::Endpoint;
+use crate::call::Call;
 use crate::config::{Config, ConfigError, Direction, Inclusion, Negotiated};
 use crate::event::MediaKind;
 
@@ -22,14 +23,31 @@ impl Endpoint {
         config.adopt_named_ssrcs();
         let negotiated = Negotiated::of(&config);
         self.follow_roster(now, &config, negotiated);
-        if self.call.cx.follow_features(&config) {
-            self.call.receiver.feedback.forget_twcc();
-            self.reporter.announce_again();
-        }
+        self.follow_features(&config);
         self.renegotiate_video(now, &config);
         self.renegotiate_audio(now, &config);
         self.set_negotiated(now, negotiated);
         Ok(())
+    }
+
+    fn follow_features(&mut self, config: &Config) {
+        let Call {
+            sender,
+            receiver,
+            cx,
+            ..
+        } = &mut self.call;
+        let before = cx.rate_request();
+        if cx.follow_features(config) {
+            receiver.feedback.forget_twcc();
+            self.reporter.announce_again();
+        }
+        if cx.rate_request() != before {
+            let sent = sender.video.as_mut().or(sender.parked.video.as_deref_mut());
+            (sent.into_iter()).for_each(|it| it.peer_limits.switch(before, cx.rate_request()));
+            let received = (receiver.video.as_mut()).or(receiver.parked.video.as_deref_mut());
+            (received.into_iter()).for_each(|it| it.rate_requests.forget_asked());
+        }
     }
 
     fn follow_roster(&mut self, now: Timestamp, config: &Config, negotiated: Negotiated) {

@@ -197,8 +197,8 @@ impl Call<'_> {
     /// Lets time pass in which no setting changes, and checks every packet.
     async fn run(&mut self, span: units::TimeDelta) {
         // An app may hand in frames that no budget has asked for.
-        for End { session, terms, .. } in &self.ends {
-            if session.frame_budget().is_none() {
+        for end @ End { session, terms, .. } in &self.ends {
+            if !end.allows(0, Direction::sends) {
                 let unasked = frame(terms.config.video.codec, FrameKind::Key, 500, 0x80);
                 let _ =
                     session.send_video(EncodedFrame::new(unasked, FrameKind::Key, session.now()));
@@ -277,10 +277,19 @@ impl Call<'_> {
                 self.coverage.flows += 1;
                 let mut waits = 0..40;
                 while self.ends[end].played(stream) < before + 15 {
+                    let [near, far] = [end, 1 - end].map(|it| &self.ends[it]);
                     assert!(
                         waits.next().is_some(),
-                        "end {end} gets no {:?}",
-                        STREAMS[stream]
+                        "end {end} gets no {:?}
+{:?}
+{:?}
+{:?}
+{:?}",
+                        STREAMS[stream],
+                        near.terms.config.features,
+                        near.session.stats().received,
+                        (far.session.stats().rate, far.session.stats().sent),
+                        [near, far].map(|it| it.session.transport_stats()),
                     );
                     self.run(millis(200)).await;
                 }
@@ -291,7 +300,8 @@ impl Call<'_> {
 
 async fn random_call(seed: u64, coverage: &mut Coverage) {
     let (mut random, network) = (Rng::with_seed(seed), Network::default());
-    network.lose_one_in(random.usize(30..300));
+    let loss = random.usize(30..300);
+    network.lose_one_in(loss);
     let mut first = || {
         let offer = local(&mut random, 0).offer().ok()?;
         let (answer, terms) = local(&mut random, 1).answer(offer.text()).ok()?;
@@ -339,7 +349,10 @@ async fn random_call(seed: u64, coverage: &mut Coverage) {
         }
         call.run(millis(random.i64(1..300))).await;
         if random.bool() {
+            // Some calls have agreed on no repair at all.
+            call.network.lose_one_in(usize::MAX);
             call.assert_flows().await;
+            call.network.lose_one_in(loss);
         }
     }
     for end in &call.ends {
@@ -349,7 +362,7 @@ async fn random_call(seed: u64, coverage: &mut Coverage) {
 
 #[tokio::test(start_paused = true)]
 async fn both_ends_agree_muted_media_stays_and_no_key_stream_repeats() {
-    let seeds = std::env::var("VTRATE_SEEDS").map_or(40, |it| it.parse().unwrap());
+    let seeds = std::env::var("VTRATE_SEEDS").map_or(100, |it| it.parse().unwrap());
     let mut coverage = Coverage::default();
     for seed in 0..seeds {
         println!("seed {seed}");

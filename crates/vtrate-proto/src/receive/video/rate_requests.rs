@@ -57,8 +57,13 @@ impl RateRequests {
     /// The peer's limit is held under this end's SSRC, so a new one has to ask again.
     pub(crate) fn rename(&mut self, own: Ssrc) {
         if std::mem::replace(&mut self.own, own) != own {
-            (self.tmmbr, self.asked) = (LimitRequest::new(own), None);
+            self.forget_asked();
         }
+    }
+
+    /// The peer holds no limit of this end's any more.
+    pub(crate) fn forget_asked(&mut self) {
+        (self.tmmbr, self.remb_due, self.asked) = (LimitRequest::new(self.own), None, None);
     }
 
     pub(super) fn forget_estimate(&mut self) {

@@ -3,6 +3,7 @@
 use vtrate_rtcp::{BoundingSet, Packet};
 use vtrate_units::{Bitrate, FrameRate, Ssrc, Timestamp, secs};
 
+use crate::config::{Feature, Features};
 use crate::context::Context;
 use crate::rtp;
 
@@ -12,6 +13,9 @@ pub(crate) struct PeerLimits {
     tmmbr: BoundingSet,
     /// The latest REMB, and when it came.
     remb: Option<(Bitrate, Timestamp)>,
+    /// The messages that a later offer has done away with. One that is still on its way could never
+    /// be taken back.
+    withdrawn: Features,
 }
 
 impl PeerLimits {
@@ -21,12 +25,24 @@ impl PeerLimits {
             frame_rate,
             tmmbr: BoundingSet::new(stream),
             remb: None,
+            withdrawn: Features::NONE,
         }
     }
 
     /// The limits on an SSRC end with it.
     pub(super) fn rename(&mut self, stream: Ssrc) {
-        *self = Self::new(stream, self.frame_rate);
+        (self.stream, self.tmmbr, self.remb) = (stream, BoundingSet::new(stream), None);
+    }
+
+    /// The peer now asks for rates with another message, or with none. Its old limits end.
+    pub(crate) fn switch(&mut self, from: Option<Feature>, to: Option<Feature>) {
+        match from {
+            Some(Feature::Tmmbr) => self.tmmbr = BoundingSet::new(self.stream),
+            Some(_) => self.remb = None,
+            None => {}
+        }
+        let withdrawn = self.withdrawn.iter().chain(from);
+        self.withdrawn = withdrawn.filter(|it| Some(*it) != to).collect();
     }
 
     /// Takes every RTCP packet, since any of them shows that a limit's owner is still there.
@@ -35,6 +51,8 @@ impl PeerLimits {
             self.tmmbr.on_heard(now, sender);
         }
         match packet {
+            Packet::Tmmbr { .. } if self.withdrawn.has(Feature::Tmmbr) => {}
+            Packet::Remb { .. } if self.withdrawn.has(Feature::Remb) => {}
             Packet::Tmmbr { sender, limits } => _ = self.tmmbr.on_request(now, *sender, limits),
             Packet::Remb { rate, streams, .. } if streams.contains(&self.stream) => {
                 self.remb = Some((*rate, now));
