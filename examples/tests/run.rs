@@ -1,7 +1,7 @@
 //! Runs each example as a user would.
 
 use std::io::{BufRead, BufReader, Read};
-use std::net::UdpSocket;
+use std::net::{SocketAddr, UdpSocket};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::sync::LazyLock;
@@ -182,7 +182,7 @@ fn exchange_sdp(seconds: &str) -> [Running; 2] {
             .map(|line| line + "\n")
             .collect();
         assert!(
-            sdp.contains("RTP/SAVPF") && sdp.contains("a=crypto:"),
+            sdp.contains(" RTP/SAVP") && sdp.contains("a=crypto:"),
             "{sdp}"
         );
         std::io::copy(&mut sdp.as_bytes(), &mut to.0.stdin.take().unwrap()).unwrap();
@@ -209,4 +209,21 @@ fn that_call_keeps_its_pace_and_ends_by_itself() {
         assert!(printed.contains("picture is 512x288"), "{printed}");
         assert_within!(number_after("showed", &printed), 15..=91);
     }
+}
+
+#[test]
+fn a_voice_call_gains_video_and_is_held_and_resumed() {
+    // Each phone binds its port for video, and the second above it for the voice.
+    let has_room = |address: &String| {
+        let mut above: SocketAddr = address.parse().unwrap();
+        above.set_port(above.port().saturating_add(2));
+        above.port() < u16::MAX && UdpSocket::bind(above).is_ok()
+    };
+    let mut pairs = std::iter::repeat_with(free_addresses);
+    let [near, far] = pairs.find(|pair| pair.iter().all(has_room)).unwrap();
+    assert_eq!(
+        Running::start("call_control", &[&near, &far]).finish(),
+        "voice arrives\nvideo arrives\ndigit 5 arrives\non hold, 0 packets of sound leave\n\
+         video arrives again\n"
+    );
 }

@@ -1,14 +1,21 @@
-//! SDP: any text as an offer and as an answer. Required SRTP is never dropped.
+//! SDP: any text as an offer and as an answer, first or later. SRTP is never dropped.
 
 use vtrate::sdp::{AudioCodec, Error, Local, Security, Terms};
-use vtrate::{Config, EcnMode, Feature};
+use vtrate::{Config, EcnMode, Feature, VideoCodec};
 
 use crate::Outcome;
 
 pub(crate) fn check(input: &[u8]) -> Outcome {
     let text = String::from_utf8_lossy(input);
+    let amr = AudioCodec::new("AMR", AudioCodec::pcmu().clock_rate(), 1);
     let plain = Local::new(Config::default(), ([192, 0, 2, 1], 5000).into())
-        .with_audio_codecs(&[AudioCodec::opus(), AudioCodec::pcmu()]);
+        .with_audio_codecs(&[AudioCodec::opus(), AudioCodec::pcmu(), amr])
+        .with_video_codecs(&[
+            VideoCodec::H264,
+            VideoCodec::H264SingleNal,
+            VideoCodec::H265,
+        ])
+        .with_orientation();
     let secure = plain.clone().with_srtp();
     let offer = secure.offer().expect("the defaults can be offered");
     let played = secure.as_player(&text, ([192, 0, 2, 2], 6000).into());
@@ -21,6 +28,7 @@ pub(crate) fn check(input: &[u8]) -> Outcome {
     .flatten()
     {
         assert!(securities(terms).all(|security| *security != Security::Plain));
+        terms.config.check().expect("agreed settings are valid");
     }
     match plain.answer(&text) {
         Ok((answer, terms)) => {
@@ -47,6 +55,7 @@ pub(crate) fn check(input: &[u8]) -> Outcome {
             plain
                 .answer_again(&terms, &text)
                 .expect("the same offer is taken again");
+            offer_again(&plain, &terms, &text);
             Outcome::Accepted
         }
         Err(error) => {
@@ -57,6 +66,23 @@ pub(crate) fn check(input: &[u8]) -> Outcome {
             );
             Outcome::Refused
         }
+    }
+}
+
+/// This end's own later offer is well-formed whatever the peer wrote, and any text may answer it.
+fn offer_again(local: &Local, terms: &Terms, text: &str) {
+    let offer = match local.offer_again(terms) {
+        Err(Error::NoPayloadType) => return,
+        offer => offer.expect("a running call can be offered again"),
+    };
+    let own = offer.text();
+    assert!(!own.replace("\r\n", "").contains(['\r', '\n']), "{own}");
+    let read_back = local.answer(own).err();
+    let is_malformed = matches!(read_back, Some(Error::Syntax(_) | Error::NotSdp));
+    assert!(!is_malformed, "{own}");
+    let is_secure = |terms: &Terms| securities(terms).all(|it| *it != Security::Plain);
+    if let Ok(next) = offer.accept(text) {
+        assert!(is_secure(&next) || !is_secure(terms));
     }
 }
 

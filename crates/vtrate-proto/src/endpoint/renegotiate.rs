@@ -4,7 +4,8 @@ use vtrate_units::Timestamp;
 
 use super::Endpoint;
 use crate::call::Call;
-use crate::config::{Config, ConfigError, Direction, Inclusion, Negotiated};
+use crate::config::{Config, ConfigError, Direction, Feature, Inclusion, Negotiated};
+use crate::context::Context;
 use crate::event::MediaKind;
 
 impl Endpoint {
@@ -23,24 +24,29 @@ impl Endpoint {
         config.adopt_named_ssrcs();
         let negotiated = Negotiated::of(&config);
         self.follow_roster(now, &config, negotiated);
-        self.follow_features(&config);
+        self.follow_features(now, &config);
         self.renegotiate_video(now, &config);
         self.renegotiate_audio(now, &config);
         self.set_negotiated(now, negotiated);
         Ok(())
     }
 
-    fn follow_features(&mut self, config: &Config) {
+    fn follow_features(&mut self, now: Timestamp, config: &Config) {
         let Call {
             sender,
             receiver,
             cx,
             ..
         } = &mut self.call;
-        let before = cx.rate_request();
+        let feedback = |cx: &Context| [Feature::Ccfb, Feature::TransportCc].map(|it| cx.has(it));
+        let (before, feedback_before) = (cx.rate_request(), feedback(cx));
         if cx.follow_features(config) {
             receiver.feedback.forget_twcc();
             self.reporter.announce_again();
+        }
+        // The controller would take feedback that ends for a link that has gone.
+        if feedback(cx) != feedback_before {
+            sender.transport.on_peer_restarted(now);
         }
         if cx.rate_request() != before {
             let sent = sender.video.as_mut().or(sender.parked.video.as_deref_mut());
