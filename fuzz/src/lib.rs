@@ -70,6 +70,7 @@ targets! {
     rtcp: 20_000,
     scenario: 1_000,
     sdp: 3_000,
+    sip: 10_000,
     srtp: 3_000,
     trace: 1_000,
     wav: 5_000,

@@ -9,6 +9,7 @@ pub(crate) mod payload;
 pub(crate) mod rtcp;
 pub(crate) mod scenario;
 pub(crate) mod sdp;
+pub(crate) mod sip;
 pub(crate) mod srtp;
 pub(crate) mod trace;
 pub(crate) mod wav;
