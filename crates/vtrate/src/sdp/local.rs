@@ -26,6 +26,7 @@ pub struct Local {
     pub(super) address: SocketAddr,
     pub(super) audio_port: u16,
     pub(super) rtcp_mux: bool,
+    pub(super) offers_bundle: bool,
     /// `Some` if SRTP is required.
     pub(super) suites: Option<Vec<Suite>>,
     pub(super) video_codecs: Vec<VideoCodec>,
@@ -60,6 +61,7 @@ impl Local {
             address,
             audio_port: address.port().saturating_add(2),
             rtcp_mux: true,
+            offers_bundle: true,
             suites: None,
             video_codecs,
             audio_codecs: vec![fixed.map_or_else(AudioCodec::opus, |(_, codec)| codec)],
@@ -91,6 +93,16 @@ impl Local {
     pub fn without_rtcp_mux(self) -> Self {
         Self {
             rtcp_mux: false,
+            ..self
+        }
+    }
+
+    /// Offers audio and video only on ports of their own; a peer's offer of a bundle is still taken.
+    /// Use it for SIP phones: Linphone 5.1 agrees to a bundle on the video's port, and then has no sound.
+    #[must_use]
+    pub fn without_bundle(self) -> Self {
+        Self {
+            offers_bundle: false,
             ..self
         }
     }

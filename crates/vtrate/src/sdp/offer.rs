@@ -65,7 +65,8 @@ impl Local {
             Some(_) => history.leader.and_then(|leader| {
                 ([leader, MediaKind::Video, MediaKind::Audio].into_iter()).find(|it| self.has(*it))
             }),
-            None => (STREAMS.iter().all(|it| self.has(it.0))).then_some(MediaKind::Video),
+            None => (self.offers_bundle && STREAMS.iter().all(|it| self.has(it.0)))
+                .then_some(MediaKind::Video),
         }
         .filter(|_| self.rtcp_mux);
 

@@ -80,3 +80,15 @@ fn a_bundle_gets_the_mid_extension_if_both_sides_have_it() {
         .unwrap();
     assert_eq!((mid(&terms), answer.contains(MID)), (None, false));
 }
+
+#[test]
+fn an_end_that_offers_no_bundle_still_takes_one() {
+    let (apart, usual) = (plain(5000).without_bundle(), plain(6000));
+    let offer = apart.offer().unwrap();
+    assert!(!offer.text().contains("BUNDLE") && !offer.text().contains(MID));
+    let (answer, _) = usual.answer(offer.text()).unwrap();
+    let audio = offer.accept(&answer).unwrap().audio.unwrap();
+    assert_eq!((audio.local.port(), audio.peer.port()), (5002, 6002));
+    let (_, terms) = apart.answer(usual.offer().unwrap().text()).unwrap();
+    assert!(terms.audio.is_none() && terms.audio_codec.is_some());
+}
