@@ -10,6 +10,8 @@ mod h264;
 mod live;
 mod output;
 mod pcap;
+#[cfg(feature = "phone")]
+mod phone;
 mod sim;
 mod terminal;
 mod undershoot_flags;
@@ -18,6 +20,8 @@ use std::process::ExitCode;
 
 use clap::error::ErrorKind;
 use clap::{Parser, Subcommand};
+use tracing_subscriber::filter::{LevelFilter, Targets};
+use tracing_subscriber::prelude::*;
 
 /// Video calls that stay sharp and live when the link changes. Start with `vtrate demo`.
 #[derive(Debug, Parser)]
@@ -36,6 +40,9 @@ enum Command {
     Demo(Box<demo::Args>),
     /// Be one end of a call
     Call(Box<call::Args>),
+    /// Be a SIP video phone: dial, or answer one call
+    #[cfg(feature = "phone")]
+    Phone(Box<phone::Args>),
     /// Run a call in virtual time
     Sim(Box<sim::Args>),
     /// Run every scenario under every controller and print one table
@@ -65,11 +72,16 @@ fn run() -> anyhow::Result<()> {
     let cli = Cli::try_parse().map_err(usage_or_exit)?;
     if cli.verbose {
         let log = tracing_subscriber::fmt().with_max_level(tracing::Level::DEBUG);
-        log.with_writer(std::io::stderr).init();
+        // It logs whole messages, with their keys and digests.
+        let quiet = Targets::new().with_target("rsipstack", LevelFilter::OFF);
+        let log = log.with_writer(std::io::stderr).finish();
+        log.with(quiet.with_default(LevelFilter::DEBUG)).init();
     }
     match cli.command {
         Command::Demo(args) => demo::run(*args),
         Command::Call(args) => call::run(*args),
+        #[cfg(feature = "phone")]
+        Command::Phone(args) => phone::run(*args),
         Command::Sim(args) => sim::run(*args),
         Command::Bench(args) => bench::run(*args),
         Command::Analyze(args) => analyze::run(*args),

@@ -74,13 +74,12 @@ fn step_the_link(host: &Host) -> Vec<Second> {
 fn its_reports_alone_take_the_rate_up_down_and_up_again() {
     let (network, home) = (Network::new(), TempDir::new().unwrap());
     let _baresip = baresip(&network.far, &home);
-    // It takes no call without audio, and no feedback profile.
+    // It takes no call without audio.
     let local =
         Local::new(Config::default(), (NEAR, 5000).into()).with_audio_codecs(&[AudioCodec::pcmu()]);
     let offer = local.offer().unwrap();
-    let text = offer.text().replace("RTP/AVPF", "RTP/AVP");
     let phone = ("phone", (FAR, SIP_PORT).into());
-    let call = SipCall::place(&network.near, (NEAR, SIP_PORT).into(), phone, &text);
+    let call = SipCall::place(&network.near, (NEAR, SIP_PORT).into(), phone, offer.text());
     let terms = offer.accept(&call.answer).unwrap();
     let ours = End::start(&network.near, &terms, Loss::None).with_camera();
 

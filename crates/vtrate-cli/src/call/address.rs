@@ -7,7 +7,7 @@ use anyhow::Context;
 
 /// An IP address or a host name, with a port.
 #[derive(Clone, Debug)]
-pub(super) struct Address(String);
+pub(crate) struct Address(String);
 
 impl FromStr for Address {
     type Err = &'static str;
@@ -37,7 +37,7 @@ impl Address {
     }
 
     /// The first of the name's addresses that is `preferred`, or else any.
-    pub(super) fn resolve(
+    pub(crate) fn resolve(
         &self,
         preferred: impl Fn(&SocketAddr) -> bool,
     ) -> anyhow::Result<SocketAddr> {

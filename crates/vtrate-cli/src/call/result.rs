@@ -3,7 +3,7 @@
 use std::fmt;
 
 use serde::Serialize;
-use vtrate::Session;
+use vtrate::{Session, Stats, TransportStats};
 use vtrate_units::{Share, TimeDelta};
 
 use super::ecn::EcnSummary;
@@ -18,20 +18,28 @@ const VERSION: u32 = 1;
 /// Why a call ended.
 #[derive(Clone, Copy, Debug, Serialize)]
 #[serde(rename_all = "kebab-case")]
-pub(super) enum Ended {
+#[cfg_attr(not(feature = "phone"), allow(dead_code))]
+pub(crate) enum Ended {
     Duration,
     Interrupt,
     EndOfVideo,
     EndOfAudio,
     ReaderLeft,
     Error,
+    // The rest are those of `phone`.
+    HungUp,
+    PeerHungUp,
+    Refused,
+    Unauthorized,
+    Unreachable,
+    Timeout,
 }
 
 #[derive(Debug, Serialize)]
-pub(super) struct Summary {
+pub(crate) struct Summary {
     version: u32,
     duration_s: f64,
-    ended: Ended,
+    pub(crate) ended: Ended,
     #[serde(flatten)]
     trouble: Trouble,
     no_fec: bool,
@@ -103,14 +111,16 @@ struct Refused {
 }
 
 impl Summary {
+    /// With no `session`, every count is zero.
     pub(super) fn new(
-        session: &Session,
+        session: Option<&Session>,
         screen: &Screen,
         decoding: &Decoding,
         (flags, ended): (&CallFlags, Ended),
     ) -> Self {
-        let transport = session.transport_stats();
-        let (stats, duration) = (session.stats(), session.now().since_origin());
+        let transport = session.map(Session::transport_stats).unwrap_or_default();
+        let stats = session.map(Session::stats).unwrap_or_default();
+        let duration = session.map_or(TimeDelta::ZERO, |it| it.now().since_origin());
         let (sent, received) = (&stats.sent, &stats.received);
         let captures = sent.frames + sent.frames_dropped + sent.frames_skipped;
         Self {
@@ -163,7 +173,7 @@ impl Summary {
                 height: screen.size.map(|size| size.height),
             },
             audio: None,
-            refused: Refused::new(session),
+            refused: Refused::new(&stats, &transport),
             ecn: stats.ecn.into(),
         }
     }
@@ -273,8 +283,8 @@ impl fmt::Display for Summary {
 }
 
 impl Refused {
-    fn new(session: &Session) -> Self {
-        let (received, transport) = (session.stats().received, session.transport_stats());
+    fn new(stats: &Stats, transport: &TransportStats) -> Self {
+        let received = &stats.received;
         Self {
             strangers: transport.strangers,
             malformed: received.malformed + transport.malformed,

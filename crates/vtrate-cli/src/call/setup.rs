@@ -6,39 +6,10 @@ use std::net::{Ipv4Addr, SocketAddr, UdpSocket};
 use anyhow::{Context, bail, ensure};
 use vtrate::sdp::{Path, Security};
 use vtrate::srtp::Keys;
-use vtrate::{CircuitBreakers, Config, Direction, Peer, Session, SessionBuilder, UdpTransport};
-use vtrate_media::{Codec, CodecError, Decoder, Primed};
-use vtrate_units::PayloadType;
+use vtrate::{Config, Peer, Session, SessionBuilder, UdpTransport};
 
-use super::{Args, keys, signalling};
-use crate::Usage;
-use crate::flags::CallFlags;
+use super::{Args, EndFlags, keys, signalling};
 use crate::live::{Ends, Route, Voice};
-
-/// The settings that the flags ask for.
-pub(super) fn config(args: &Args, codec: Codec) -> Result<Config, Usage> {
-    let mut config = Config::default();
-    args.call.apply(&mut config)?;
-    let rtx = match args.payload_type.get() {
-        96..127 => args.payload_type.get() + 1,
-        _ => 97,
-    };
-    config.video.payload_type = args.payload_type.into();
-    config.video.rtx = PayloadType::new(rtx).map(Into::into);
-    config.video.on_loss = codec.loss_handling();
-    config.receive_limits = args.call.max_rate.map(|_| config.limits);
-    if args.no_circuit_breakers {
-        config.circuit_breakers = CircuitBreakers::Off;
-    }
-    if args.call.video.is_none() {
-        config.video.direction = Direction::RecvOnly;
-    }
-    if args.audio.are_given() {
-        args.audio.apply(&args.call, &mut config)?;
-    }
-    config.check().map_err(|error| Usage(error.to_string()))?;
-    Ok(config)
-}
 
 pub(super) struct Setup {
     pub(super) config: Config,
@@ -46,7 +17,7 @@ pub(super) struct Setup {
     /// That of audio with ports of its own.
     audio: Option<Leg>,
     /// H.264 parameter sets that came in the SDP, as Annex B.
-    parameter_sets: Vec<u8>,
+    pub(super) parameter_sets: Vec<u8>,
 }
 
 /// The addresses and keys of one RTP session.
@@ -79,13 +50,10 @@ impl Leg {
         if let Some(rtcp) = self.peer_rtcp {
             peer = peer.with_rtcp(rtcp);
         }
-        if args.any_source_port || args.read_sdp.is_some() {
+        if args.read_sdp.is_some() {
             peer = peer.with_any_source_port();
         }
-        if args.latch {
-            peer = peer.with_latching();
-        }
-        peer
+        args.end.admit(peer)
     }
 
     fn route(&self) -> Route {
@@ -118,7 +86,7 @@ impl Setup {
                 let peer = peer.context("--peer is missing")?;
                 let main = Leg {
                     rtp: Ends { local, peer },
-                    peer_rtcp: args.no_rtcp_mux.then(|| port_above(peer)),
+                    peer_rtcp: args.end.no_rtcp_mux.then(|| port_above(peer)),
                     keys: args.srtp_keys.as_deref().map(keys::read).transpose()?,
                 };
                 Self {
@@ -167,14 +135,7 @@ impl Setup {
         if let Some(audio) = &self.audio {
             transport = transport.with_audio(bind(audio)?);
         }
-        args.dscp
-            .into_iter()
-            .try_fold(transport, UdpTransport::with_dscp)
-    }
-
-    pub(super) fn decoder(&self, codec: Codec) -> Result<Box<dyn Decoder>, CodecError> {
-        let decoder = codec.decoder(&self.config.video)?;
-        Ok(Box::new(Primed::new(decoder, self.parameter_sets.clone())))
+        args.end.mark(transport)
     }
 
     pub(super) fn route(&self) -> Route {
@@ -185,12 +146,8 @@ impl Setup {
         self.audio.as_ref().map(Leg::route)
     }
 
-    pub(super) fn builder(self, flags: &CallFlags) -> SessionBuilder {
-        let limits = self.config.limits;
-        let mut builder = Session::builder(self.config);
-        if let Some(controller) = flags.peer_controller(limits) {
-            builder = builder.controller(controller);
-        }
+    pub(super) fn builder(self, flags: &EndFlags) -> SessionBuilder {
+        let mut builder = flags.control(Session::builder(self.config.clone()), &self.config);
         if let Some(keys) = self.audio.and_then(|audio| audio.keys) {
             builder = builder.audio_keys(keys);
         }

@@ -9,11 +9,10 @@ use std::time::{Duration, Instant, SystemTime};
 
 use anyhow::{Context, ensure};
 use vtrate::Config;
-use vtrate::sdp::{self, H264Profile, Local, Terms};
+use vtrate::sdp::{self, Terms};
 use vtrate_units::{TimeDelta, bytes};
 
 use super::Args;
-use crate::live::AudioFlags;
 use crate::output::Output;
 use crate::terminal;
 
@@ -29,10 +28,8 @@ pub(super) fn negotiate(
     address: SocketAddr,
     peer: Option<SocketAddr>,
 ) -> anyhow::Result<Option<Terms>> {
-    // Whatever the codec, OpenH264 decodes the profiles up to High.
-    let mut local = Local::new(config.clone(), address).with_h264_decoding(&[H264Profile::HIGH]);
-    if args.audio.are_given() {
-        local = AudioFlags::with_codecs(local);
+    let mut local = args.end.local(config, address);
+    if config.audio.is_some() {
         // A player or a sender on this host may have the ports that audio would take.
         let is_near = |peer: &SocketAddr| {
             peer.ip() == address.ip() && (2..4).contains(&peer.port().wrapping_sub(address.port()))
@@ -44,10 +41,7 @@ pub(super) fn negotiate(
     if args.srtp {
         local = local.with_srtp();
     }
-    if args.no_rtcp_mux {
-        local = local.without_rtcp_mux();
-    }
-    let patience = args.call.duration;
+    let patience = args.end.call.duration;
     let in_file = |path: &Path| format!("cannot use {}", path.display());
     if let Some((output, player)) = args.write_sdp.as_ref().zip(peer) {
         let (text, terms) = local.for_player(player)?;

@@ -76,7 +76,7 @@ impl Display {
     }
 
     pub(crate) fn note(&self, now: Timestamp, text: impl std::fmt::Display) {
-        terminal::note(format_args!("{}  {text}", clock(now)));
+        note(now, text);
     }
 
     /// Call every [`SAMPLE_INTERVAL`], with the same labels.
@@ -112,6 +112,11 @@ impl Display {
         let clock = clock(now);
         panel.show(figures.chain([Row::Status { clock, state }]).collect());
     }
+}
+
+/// A line with the time on the call's clock.
+pub(crate) fn note(now: Timestamp, text: impl std::fmt::Display) {
+    terminal::note(format_args!("{}  {text}", clock(now)));
 }
 
 fn chart(columns: &VecDeque<Vec<Reading>>, row: usize, like: &Reading) -> String {

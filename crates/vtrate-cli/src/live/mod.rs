@@ -1,6 +1,7 @@
-//! What `demo` and `call` share: a call in real time, with codecs off the session's thread.
+//! What `demo`, `call` and `phone` share: a call in real time, with codecs off the session's thread.
 
 mod audio;
+mod codecs;
 mod decoding;
 mod display;
 mod quality;
@@ -18,8 +19,11 @@ use tokio::time::{Instant, Interval, MissedTickBehavior};
 use vtrate::{Session, Stats};
 use vtrate_units::{DataSize, TimeDelta, millis};
 
-pub(crate) use self::audio::{AudioFlags, AudioSummary, Voice, listen, speak};
+pub(crate) use self::audio::{AudioFlags, AudioSummary, Microphone, Voice, listen, speak};
+pub(crate) use self::codecs::Codecs;
 pub(crate) use self::decoding::Decoding;
+#[cfg(feature = "phone")]
+pub(crate) use self::display::note;
 pub(crate) use self::display::{Display, Reading, SAMPLE_INTERVAL};
 pub(crate) use self::quality::{RecentQuality, describe_quality};
 pub(crate) use self::send::{Capture, Sender};

@@ -25,9 +25,13 @@ pub(crate) struct Sender {
 }
 
 impl Sender {
-    pub(crate) fn new(mut source: Source, codec: Codec, config: &Config) -> anyhow::Result<Self> {
+    pub(crate) fn new(source: Source, codec: Codec, config: &Config) -> anyhow::Result<Self> {
+        Ok(Self::with_encoder(source, codec.encoder(&config.video)?))
+    }
+
+    pub(crate) fn with_encoder(mut source: Source, encoder: Box<dyn Encoder>) -> Self {
         let rate = source.frame_rate();
-        let encoder = HintFollower::new(codec.encoder(&config.video)?, rate);
+        let encoder = HintFollower::new(encoder, rate);
         let (queue, pictures) = mpsc::channel(READ_AHEAD);
         // Never joined: a read from stdin cannot be interrupted.
         std::thread::spawn(move || {
@@ -36,11 +40,11 @@ impl Sender {
                 .try_for_each(|picture| queue.blocking_send(picture))
                 .is_ok()
         });
-        Ok(Self {
+        Self {
             pictures,
             rate,
             encoder,
-        })
+        }
     }
 
     /// Sends until the video or the call ends.

@@ -6,7 +6,7 @@ use std::sync::mpsc::{self, Receiver, SyncSender, TrySendError};
 use std::task::{Context, Poll, ready};
 use std::time::{Instant, SystemTime};
 
-use vtrate::{Bytes, Incoming, KeepAlive, Latched, MediaKind, Transmit, Transport};
+use vtrate::{Bytes, Incoming, KeepAlive, Latched, MediaKind, Peer, Transmit, Transport};
 use vtrate_units::{DataSize, Ecn, TimeDelta};
 
 use super::Worker;
@@ -32,6 +32,14 @@ pub(crate) struct Route {
 }
 
 impl Route {
+    pub(crate) fn new(local: SocketAddr, peer: Peer) -> Self {
+        let above = SocketAddr::new(local.ip(), local.port().wrapping_add(1));
+        let ends = |local, peer| Ends { local, peer };
+        let rtp = ends(local, peer.rtp());
+        let rtcp = peer.rtcp().map_or(rtp, |peer| ends(above, peer));
+        Self { rtp, rtcp }
+    }
+
     fn ends(&mut self, data: &[u8]) -> &mut Ends {
         match self.rtcp.local != self.rtp.local && vtrate_rtcp::is_rtcp(data) {
             true => &mut self.rtcp,
@@ -162,6 +170,24 @@ impl<T: Transport> Transport for Tap<T> {
 
     fn keep_alive(&self) -> KeepAlive {
         self.transport.keep_alive()
+    }
+
+    fn set_routes(
+        &mut self,
+        before: &[vtrate::Route],
+        after: &[vtrate::Route],
+    ) -> Result<(), vtrate::Error> {
+        self.transport.set_routes(before, after)?;
+        // One that has stayed may have latched.
+        for new in after.iter().filter(|route| !before.contains(route)) {
+            let route = Route::new(new.local, new.peer);
+            match new.media {
+                Some(MediaKind::Audio) => self.audio_route = Some(route),
+                Some(_) => self.route = route,
+                None => (self.route, self.audio_route) = (route, None),
+            }
+        }
+        Ok(())
     }
 
     fn latch(&mut self) -> Latched {

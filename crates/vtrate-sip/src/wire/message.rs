@@ -1,6 +1,6 @@
 //! From bytes to a message that has all that the layers above rely on.
 
-use rsipstack::sip::{HasHeaders, HeadersExt, SipMessage};
+use rsipstack::sip::{HasHeaders, HeadersExt, SipMessage, Version};
 use rsipstack::transaction::key::{TransactionKey, TransactionRole};
 
 /// The most that UDP carries, and what RFC 3261 section 18.1.1 asks every end to take.
@@ -39,7 +39,7 @@ pub(crate) fn parse(data: &[u8]) -> Option<SipMessage> {
     let is_sound = match &mut message {
         SipMessage::Request(request) => {
             request.body = body.into();
-            request.method == method
+            (request.method, request.version) == (method, Version::V2)
                 && TransactionKey::from_request(request, TransactionRole::Server).is_ok()
         }
         SipMessage::Response(response) => {

@@ -7,14 +7,14 @@ mod summary;
 
 use std::cell::RefCell;
 
-use vtrate::Event;
 use vtrate::sdp::{AudioCodec, Terms};
+use vtrate::{DtmfDigit, Event};
 use vtrate_media::G711;
 use vtrate_units::PayloadType;
 
 pub(crate) use self::flags::AudioFlags;
 pub(crate) use self::listen::listen;
-pub(crate) use self::send::speak;
+pub(crate) use self::send::{Microphone, speak};
 pub(crate) use self::summary::AudioSummary;
 
 /// Later digits are shown, but left out of the summary.
@@ -72,10 +72,14 @@ impl Voice {
     }
 
     fn note(&self, event: &Event) {
-        if let Event::Dtmf { digit, .. } = event
-            && self.digits.borrow().len() < MAX_DIGITS
-        {
-            self.digits.borrow_mut().push((*digit).into());
+        if let Event::Dtmf { digit, .. } = event {
+            self.add_digit(*digit);
+        }
+    }
+
+    pub(crate) fn add_digit(&self, digit: DtmfDigit) {
+        if self.digits.borrow().len() < MAX_DIGITS {
+            self.digits.borrow_mut().push(digit.into());
         }
     }
 }

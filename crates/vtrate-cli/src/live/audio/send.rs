@@ -2,7 +2,7 @@
 
 use tokio::sync::mpsc;
 use vtrate::{SendError, Session};
-use vtrate_media::SoundSource;
+use vtrate_media::{SoundError, SoundSource};
 use vtrate_units::{TimeDelta, millis};
 
 use super::Voice;
@@ -12,17 +12,36 @@ const READ_AHEAD: usize = 10;
 /// A frame that is later than this would miss the peer's jitter buffer.
 const STALE: TimeDelta = millis(200);
 
+/// Frames of [`SoundSource::FRAME`] each.
+pub(crate) struct Microphone(Box<dyn Iterator<Item = Result<Vec<i16>, SoundError>> + Send>);
+
+impl From<SoundSource> for Microphone {
+    fn from(mut source: SoundSource) -> Self {
+        let frames = std::iter::from_fn(move || source.next_frame().transpose());
+        Self(Box::new(frames))
+    }
+}
+
+#[cfg(feature = "phone")]
+impl Microphone {
+    pub(crate) fn silent() -> Self {
+        let length = vtrate_media::G711::CLOCK_RATE.ticks(SoundSource::FRAME) as usize;
+        Self(Box::new(std::iter::repeat_with(move || {
+            Ok(vec![0; length])
+        })))
+    }
+}
+
 /// Sends until the sound or the call ends.
 pub(crate) async fn speak(
-    mut source: SoundSource,
+    Microphone(mut source): Microphone,
     voice: &Voice,
     session: &Session,
 ) -> anyhow::Result<()> {
     let (queue, mut frames) = mpsc::channel(READ_AHEAD);
     // Never joined: a read from stdin cannot be interrupted.
     std::thread::spawn(move || {
-        let mut frames = std::iter::from_fn(|| source.next_frame().transpose());
-        frames
+        source
             .try_for_each(|frame| queue.blocking_send(frame))
             .is_ok()
     });
