@@ -50,7 +50,7 @@ pub trait Decoder: Send {
 }
 
 impl dyn Decoder + '_ {
-    /// All that a call does with a received frame: decodes it, and gives the picture if that is to
+    /// All that a call does with a received frame: decodes it, and gives the picture upright if that is to
     /// be shown. `feedback` should pass what it gets to the call's `send_decoder_feedback`.
     pub fn play(
         &mut self,
@@ -66,7 +66,11 @@ impl dyn Decoder + '_ {
         } else if decoded.is_sound {
             feedback(DecoderFeedback::Decoded(frame.rtp_time));
         }
-        (decoded.picture).filter(|_| frame.presentation == Presentation::Show)
+        let shown = (decoded.picture).filter(|_| frame.presentation == Presentation::Show)?;
+        Some(crate::upright::upright(
+            shown,
+            frame.orientation.unwrap_or_default(),
+        ))
     }
 }
 

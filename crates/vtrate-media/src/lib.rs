@@ -13,6 +13,7 @@ mod scale;
 mod screen;
 mod sound;
 mod source;
+mod upright;
 mod watchdog;
 mod y4m;
 

@@ -159,7 +159,7 @@ impl Local {
     }
 
     /// Offers and takes each frame's [orientation](crate::VideoConfig::orientation_id). The peer
-    /// then no longer turns its pictures upright, so the app must.
+    /// then no longer turns its pictures upright, so the app must. `Decoder::play` of `vtrate-media` does.
     #[must_use]
     #[doc(alias("CVO", "urn:3gpp:video-orientation"))]
     pub fn with_orientation(mut self) -> Self {

@@ -93,8 +93,8 @@ impl RateControl {
 
     /// Takes the bandwidths that the signalling names.
     pub(in crate::send) fn follow(&mut self, now: Timestamp, terms: &Negotiated) {
-        (self.peer_bandwidth, self.video_cap.video) =
-            (terms.peer_max_rate, terms.peer_max_video_rate);
+        self.peer_bandwidth = terms.peer_max_rate;
+        self.video_cap.follow(terms);
         self.pass_on_changes(now);
     }
 
@@ -114,7 +114,7 @@ impl RateControl {
         let named = (self
             .peer_bandwidth
             .into_iter()
-            .chain(self.video_cap.with_audio()))
+            .chain(self.video_cap.named_with_audio()))
         .min();
         if std::mem::replace(&mut self.passed_on.1, named) != named {
             self.observe(now, &Observation::PeerBandwidth(named));
