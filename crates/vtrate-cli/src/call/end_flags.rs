@@ -77,8 +77,9 @@ impl EndFlags {
     /// What this end brings to an offer or an answer.
     pub(crate) fn local(&self, config: &Config, address: SocketAddr) -> Local {
         // Whatever the codec, OpenH264 decodes the profiles up to High.
-        let mut local =
-            Local::new(config.clone(), address).with_h264_decoding(&[H264Profile::HIGH]);
+        let mut local = Local::new(config.clone(), address)
+            .with_h264_decoding(&[H264Profile::HIGH])
+            .with_orientation();
         if config.audio.is_some() {
             local = AudioFlags::with_codecs(local);
         }
