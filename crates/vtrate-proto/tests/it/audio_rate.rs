@@ -21,6 +21,7 @@ enum Peer {
 struct Call {
     near: Rig,
     far: Rig,
+    config: Config,
     link: Bitrate,
     buffer: DataSize,
     loss: f64,
@@ -48,10 +49,11 @@ impl Call {
         };
         let (mut far, mut config) = (Rig::new(), Config::default());
         setup(&mut config);
-        far.endpoint = Endpoint::new(config, 2, Timestamp::ZERO).unwrap();
+        far.endpoint = Endpoint::new(config.clone(), 2, Timestamp::ZERO).unwrap();
         Self {
             near: Rig::with(setup),
             far,
+            config,
             link: mbps(1.0),
             buffer: bytes(10_000),
             loss: 0.0,
@@ -279,6 +281,36 @@ fn the_peers_limit_on_video_holds_whatever_the_audio_takes() {
             assert_within!(call.run(mbps(1.0), 25).during(15..25).video, gets);
         }
     }
+}
+
+#[test]
+fn video_that_is_added_starts_low_and_follows_later_limits() {
+    let peer = Peer::Reports(secs(1));
+    let terms = |config: &mut Config, video| {
+        g711(config);
+        limit(config, |terms| {
+            terms.peer_max_rate = Some(mbps(2.5));
+            terms.peer_max_video_rate = video;
+        });
+    };
+    let mut call = Call::new(peer, |config| {
+        terms(config, None);
+        voice_only(config);
+    });
+    call.run(mbps(1.0), 30);
+    for video in [None, Some(kbps(192.0)), Some(kbps(400.0))] {
+        let mut config = call.config.clone();
+        config.video.inclusion = Inclusion::Included;
+        terms(&mut config, video);
+        for rig in [&mut call.near, &mut call.far] {
+            rig.endpoint.renegotiate(rig.now, &config).unwrap();
+        }
+        call.run(mbps(1.0), 20);
+    }
+    assert_within!(call.during(30..31).video, 40.0..150.0);
+    assert_within!(call.during(45..50).video, 700.0..920.0);
+    assert_within!(call.during(51..70).video, 184.0..192.0);
+    assert_within!(call.during(82..90).video, 390.0..400.0);
 }
 
 #[test]
