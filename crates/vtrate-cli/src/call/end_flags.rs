@@ -45,7 +45,7 @@ fn payload_type(text: &str) -> Result<PayloadType, &'static str> {
 }
 
 impl EndFlags {
-    pub(crate) fn codec(&self) -> Codec {
+    pub(super) fn codec(&self) -> Codec {
         self.call.codec(Codec::default())
     }
 

@@ -23,7 +23,7 @@ use self::setup::Setup;
 #[cfg(feature = "phone")]
 pub(crate) use self::talk::Record;
 pub(crate) use self::talk::{Sources, Talk};
-use crate::live::{self, Codecs, Interrupt, Tap, Voice};
+use crate::live::{self, Interrupt, Tap, Voice};
 use crate::output::{self, Output};
 use crate::terminal;
 
@@ -110,8 +110,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     output::check(inputs.chain(flags.inputs()), outputs)?;
 
     let socket = args.bind.bind()?;
-    let (sources, voice) = (Sources::open(flags, &mut config)?, Voice::default());
-    let codecs = Codecs::new(flags.codec(), &config.video);
+    let ((sources, codecs), voice) = (Sources::open(flags, &mut config)?, Voice::default());
     let setup = Setup::new(&args, config, socket.local_addr()?, &voice)?;
     codecs.follow(&setup.config.video, setup.parameter_sets.clone());
     live::block_on(async {

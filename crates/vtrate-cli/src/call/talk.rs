@@ -3,7 +3,7 @@
 use std::cell::{Cell, RefCell};
 
 use vtrate::{Config, Event, Session, VideoFrame};
-use vtrate_media::{Picture, Source, Video};
+use vtrate_media::{Picture, Video};
 
 use super::EndFlags;
 use super::history::History;
@@ -19,19 +19,39 @@ use crate::output::Output;
 
 /// What an end sends.
 pub(crate) struct Sources {
-    camera: Option<Source>,
+    camera: Option<Sender>,
     pub(crate) microphone: Option<Microphone>,
 }
 
 impl Sources {
-    /// Also gives `config` the camera's frame rate.
-    pub(crate) fn open(flags: &EndFlags, config: &mut Config) -> anyhow::Result<Self> {
+    /// Also gives `config` the camera's frame rate, and returns the codecs that the call is to use.
+    pub(crate) fn open(flags: &EndFlags, config: &mut Config) -> anyhow::Result<(Self, Codecs)> {
         let camera = flags.call.video.as_ref().map(Video::open).transpose()?;
         if let Some(camera) = &camera {
             config.video.frame_rate = camera.frame_rate();
         }
+        let codecs = Codecs::new(flags.codec(), &config.video);
+        let film = |camera| anyhow::Ok(Sender::with_encoder(camera, codecs.encoder()?));
+        let camera = camera.map(film).transpose()?;
         let microphone = flags.audio.open()?.map(Microphone::from);
-        Ok(Self { camera, microphone })
+        Ok((Self { camera, microphone }, codecs))
+    }
+
+    /// Keeps pipes flowing until there is a call, or a live source would stay late by the whole wait.
+    /// It returns only if one fails.
+    #[cfg(feature = "phone")]
+    pub(crate) async fn idle(&mut self, flags: &EndFlags) -> anyhow::Error {
+        let is_pipe = |path: Option<&std::path::Path>| path.is_some_and(|it| !it.is_file());
+        let video = is_pipe(flags.call.input()) || flags.call.video == Some(Video::Stdin);
+        let audio =
+            is_pipe(flags.audio.input()) || flags.audio.audio == Some(vtrate_media::Sound::Stdin);
+        let camera = self.camera.as_mut().filter(|_| video);
+        let microphone = self.microphone.as_mut().filter(|_| audio);
+        tokio::select! {
+            Some(Err(error)) = async { Some(camera?.idle().await) } => error.into(),
+            Some(Err(error)) = async { Some(microphone?.idle().await) } => error.into(),
+            never = std::future::pending() => never,
+        }
     }
 }
 
@@ -67,8 +87,7 @@ impl Talk<'_> {
             ..
         } = self;
         let has_audio = sources.microphone.is_some() || flags.audio.are_given();
-        let film = |camera| anyhow::Ok(Sender::with_encoder(camera, self.codecs.encoder()?));
-        let sender = sources.camera.map(film).transpose()?;
+        let sender = sources.camera;
         let (decoder, decoding) = Decoding::watch(self.codecs.decoder()?);
         let viewer = Viewer {
             decoder,

@@ -85,6 +85,20 @@ pub(crate) fn ticks(period: TimeDelta) -> Interval {
     ticks
 }
 
+/// Drops an item of `queue` every `period`, until it ends.
+#[cfg(feature = "phone")]
+async fn discard<T, E>(
+    queue: &mut tokio::sync::mpsc::Receiver<Result<T, E>>,
+    period: TimeDelta,
+) -> Result<(), E> {
+    // It catches up after a stall, or the stall would stay as a delay.
+    let mut ticks = tokio::time::interval(period.into());
+    while queue.recv().await.transpose()?.is_some() {
+        ticks.tick().await;
+    }
+    Ok(())
+}
+
 /// Waits for `time`, or for ever.
 pub(crate) async fn after(time: Option<TimeDelta>) {
     match time {

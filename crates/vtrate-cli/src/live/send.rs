@@ -47,6 +47,12 @@ impl Sender {
         }
     }
 
+    /// Lets the video pass unseen, until it ends.
+    #[cfg(feature = "phone")]
+    pub(crate) async fn idle(&mut self) -> Result<(), SourceError> {
+        super::discard(&mut self.pictures, self.rate.interval()).await
+    }
+
     /// Sends until the video or the call ends.
     pub(crate) async fn run(
         mut self,

@@ -58,7 +58,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let settings = args.settings()?;
     let inputs = args.end.inputs().chain(args.password_file.as_deref());
     output::check(inputs, args.end.outputs())?;
-    let mut sources = Sources::open(&args.end, &mut config)?;
+    let (mut sources, codecs) = Sources::open(&args.end, &mut config)?;
     sources.microphone.get_or_insert_with(Microphone::silent);
 
     live::block_on(async {
@@ -66,7 +66,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         let agent = Agent::bind(settings).await?;
         let phone = Rc::new(Phone {
             controls: Controls::default(),
-            codecs: Codecs::new(args.end.codec(), &config.video),
+            codecs,
             voice: Voice::default(),
             reason: Cell::new(None),
             args,
@@ -90,7 +90,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
 /// Runs the media from the first agreement on. `None` if the call was `over` before that.
 async fn talk(
     (phone, media): (&Phone, &RefCell<Media>),
-    sources: Sources,
+    mut sources: Sources,
     mut started: oneshot::Receiver<Started>,
     over: &Notify,
 ) -> anyhow::Result<Option<Record>> {
@@ -107,6 +107,7 @@ async fn talk(
         biased;
         Ok(started) = &mut started => started,
         () = over.notified() => return Ok(None),
+        error = sources.idle(flags) => return Err(error),
         () = live::after(flags.call.duration) => {
             phone.hang_up(Ended::Duration);
             return Ok(None);

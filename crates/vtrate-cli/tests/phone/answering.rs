@@ -1,7 +1,7 @@
 //! A scripted peer calls the phone.
 
 use crate::mock::{Message, Mock, section};
-use crate::program::{MEDIA, Program};
+use crate::program::{MEDIA, Program, camera};
 
 #[test]
 fn the_200_is_repeated_and_a_repeated_invite_or_a_late_cancel_changes_nothing() {
@@ -102,4 +102,16 @@ fn a_callers_name_stays_text() {
     assert!(phone.log().contains("[2J<script>") && !phone.log().contains("\x1b[2J"));
     let page = phone.file("call.html");
     assert!(page.contains("&lt;script&gt;alert") && !page.contains("<script>alert"));
+}
+
+#[test]
+fn what_a_piped_camera_saw_before_the_call_is_not_sent() {
+    let mut phone = Program::phone("--video -");
+    phone.feed(&camera((352, 288), 15));
+    let mut mock = Mock::towards(phone.address());
+    mock.invite("", &mock.sdp("sendrecv"), 200);
+    phone.end_input();
+    mock.grants("BYE", "");
+    // Three are read ahead, and one or two are on their way there.
+    assert!(phone.ends("end-of-video")["sent"]["frames"].as_u64() <= Some(5));
 }

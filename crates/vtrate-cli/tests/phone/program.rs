@@ -106,6 +106,11 @@ impl Program {
         writeln!(self.child.stdin.as_ref().unwrap(), "{line}").unwrap();
     }
 
+    /// Returns once it has read all but a pipe's worth.
+    pub(crate) fn feed(&mut self, data: &[u8]) {
+        self.child.stdin.as_ref().unwrap().write_all(data).unwrap();
+    }
+
     pub(crate) fn end_input(&mut self) {
         self.child.stdin = None;
     }

@@ -12,39 +12,44 @@ const READ_AHEAD: usize = 10;
 /// A frame that is later than this would miss the peer's jitter buffer.
 const STALE: TimeDelta = millis(200);
 
+type Frame = Result<Vec<i16>, SoundError>;
+
 /// Frames of [`SoundSource::FRAME`] each.
-pub(crate) struct Microphone(Box<dyn Iterator<Item = Result<Vec<i16>, SoundError>> + Send>);
+pub(crate) struct Microphone(mpsc::Receiver<Frame>);
 
 impl From<SoundSource> for Microphone {
     fn from(mut source: SoundSource) -> Self {
-        let frames = std::iter::from_fn(move || source.next_frame().transpose());
-        Self(Box::new(frames))
+        Self::new(std::iter::from_fn(move || source.next_frame().transpose()))
     }
 }
 
-#[cfg(feature = "phone")]
 impl Microphone {
+    fn new(mut source: impl Iterator<Item = Frame> + Send + 'static) -> Self {
+        let (queue, frames) = mpsc::channel(READ_AHEAD);
+        // Never joined: a read from stdin cannot be interrupted.
+        std::thread::spawn(move || source.try_for_each(|it| queue.blocking_send(it)).is_ok());
+        Self(frames)
+    }
+
+    #[cfg(feature = "phone")]
     pub(crate) fn silent() -> Self {
         let length = vtrate_media::G711::CLOCK_RATE.ticks(SoundSource::FRAME) as usize;
-        Self(Box::new(std::iter::repeat_with(move || {
-            Ok(vec![0; length])
-        })))
+        Self::new(std::iter::repeat_with(move || Ok(vec![0; length])))
+    }
+
+    /// Lets the sound pass unheard, until it ends.
+    #[cfg(feature = "phone")]
+    pub(crate) async fn idle(&mut self) -> Result<(), SoundError> {
+        crate::live::discard(&mut self.0, SoundSource::FRAME).await
     }
 }
 
 /// Sends until the sound or the call ends.
 pub(crate) async fn speak(
-    Microphone(mut source): Microphone,
+    Microphone(mut frames): Microphone,
     voice: &Voice,
     session: &Session,
 ) -> anyhow::Result<()> {
-    let (queue, mut frames) = mpsc::channel(READ_AHEAD);
-    // Never joined: a read from stdin cannot be interrupted.
-    std::thread::spawn(move || {
-        source
-            .try_for_each(|frame| queue.blocking_send(frame))
-            .is_ok()
-    });
     let mut captured = session.now();
     loop {
         let asked = session.now();
