@@ -5,9 +5,11 @@ use vtrate_units::{TimeDelta, Timestamp, millis};
 
 use crate::config::Config;
 use crate::context::Context;
+use crate::event::MediaKind;
 use crate::payload::Formats;
 use crate::receive::Receiver;
 use crate::send::Sender;
+use crate::settings::Settings;
 use crate::silence::{Presence, Sign};
 
 /// The faults that are looked for take seconds to show. A check rides on the wake-up of another timer
@@ -17,6 +19,7 @@ const CHECK_AFTER: [TimeDelta; 2] = [millis(200), millis(600)];
 /// The two directions know nothing of each other. They meet only here.
 pub(crate) struct Call {
     pub(crate) cx: Context,
+    pub(crate) settings: Settings,
     pub(crate) sender: Sender,
     pub(crate) receiver: Receiver,
     pub(crate) formats: Formats,
@@ -34,6 +37,7 @@ impl Call {
         let sender = Sender::new(now, config, random);
         Self {
             cx: Context::new(config),
+            settings: Settings::new(config),
             receiver: Receiver::new(now, sender.rtcp_ssrc(), clock, config),
             sender,
             presence: Presence::new(now),
@@ -51,6 +55,34 @@ impl Call {
     ) {
         self.sender.follow_roster(now, config, random);
         self.receiver.follow_roster(config);
+    }
+
+    /// Gives the streams the rates that the settings allow now.
+    pub(crate) fn apply_limits(&mut self, now: Timestamp) {
+        let limits = self.settings.limits();
+        let (sender, receiver, cx) = (&mut self.sender, &mut self.receiver, &mut self.cx);
+        if let Some(video) = &mut receiver.video {
+            video.rate_requests.default_limits = limits;
+        }
+        sender.transport.rate.set_limits(now, limits);
+        sender.update(now, cx);
+    }
+
+    /// The same for the directions of one stream.
+    pub(crate) fn apply_direction(&mut self, now: Timestamp, media: MediaKind) {
+        let direction = self.settings.direction(media);
+        let (sender, receiver, cx) = (&mut self.sender, &mut self.receiver, &mut self.cx);
+        if media == MediaKind::Audio {
+            (sender.audio.iter_mut()).for_each(|audio| audio.set_direction(direction));
+            (receiver.audio.iter_mut()).for_each(|audio| audio.direction = direction);
+            return;
+        }
+        if let Some(video) = &mut receiver.video {
+            video.set_direction(now, direction, &receiver.feedback, cx);
+        }
+        let agreed = self.settings.negotiated.video;
+        (sender.video.iter_mut()).for_each(|video| video.set_direction(direction, agreed, cx));
+        sender.update(now, cx);
     }
 
     /// A datagram has come from the peer.

@@ -45,6 +45,13 @@ impl Ceiling {
         (by_throughput.into_iter().chain(limits.frame_rate)).max_by_key(|rate| rate.interval())
     }
 
+    /// The same, unless it is only the hint's share of an ample throughput. A fast camera with a small
+    /// picture keeps to that level too.
+    pub(crate) fn enforced_frame_rate(self) -> Option<FrameRate> {
+        let is_slow = |rate: &FrameRate| rate.per_second() < f64::from(FULL_RATE);
+        self.frame_rate().filter(is_slow).or(self.0?.frame_rate)
+    }
+
     /// The most macroblocks in a picture, at that frame rate.
     fn macroblocks(self) -> Option<u64> {
         let limits = self.0?;

@@ -126,9 +126,9 @@ impl HintTracker {
         self.is_news |= (self.ceiling.replace(ceiling)).is_some_and(|before| before != ceiling);
     }
 
-    /// The highest frame rate that the peer can decode.
+    /// The frame rate over which captures get no budget.
     pub(crate) fn most_frames(&self) -> Option<FrameRate> {
-        self.ceiling?.frame_rate()
+        self.ceiling?.enforced_frame_rate()
     }
 
     /// Gives, once, the hint that other limits of the decoder have made.

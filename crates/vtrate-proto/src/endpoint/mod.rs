@@ -1,9 +1,5 @@
 //! One end of a call.
 
-mod audio;
-mod renegotiate;
-mod video;
-
 use std::collections::VecDeque;
 
 use bytes::Bytes;
@@ -11,13 +7,18 @@ use vtrate_rtcp::{NtpClock, NtpTime};
 use vtrate_units::{DataSize, Ecn, RtpTime, Ssrc, TimeDelta, Timestamp, bytes, secs};
 
 use crate::call::Call;
-use crate::config::{Config, ConfigError, Direction, KeepAlive, Negotiated, Overhead, RateLimits};
+use crate::config::{
+    Config, ConfigError, Direction, KeepAlive, Negotiated, Overhead, RateLimits, VideoCodec,
+};
 use crate::control::{Controller, LinkHint};
+use crate::dtmf::{DtmfDigit, DtmfError};
 use crate::event::{Discard, Event, MediaKind, SendError, Transmit};
 use crate::frame::{DecoderFeedback, EncodedFrame, FrameBudget};
+use crate::payload::PayloadFormat;
+use crate::renegotiation;
 use crate::rtcp::{Dispatcher, Envelope, Reporter};
-use crate::settings::Settings;
-use crate::stats::{EcnStats, Stats};
+use crate::snapshot::snapshot;
+use crate::stats::Stats;
 use crate::timers;
 
 /// A datagram that is said to have waited for longer counts as this old.
@@ -35,7 +36,6 @@ pub struct Endpoint {
     call: Call,
     reporter: Reporter,
     dispatcher: Dispatcher,
-    settings: Settings,
     /// For the streams that later offers add.
     random: fastrand::Rng,
     /// Once the call has ended: the goodbyes that have yet to leave.
@@ -60,7 +60,6 @@ impl Endpoint {
             reporter: Reporter::new(now, (clock, cname), &call, random),
             call,
             dispatcher: Dispatcher::default(),
-            settings: Settings::new(&config),
             random: fastrand::Rng::with_seed(!seed),
             farewell: None,
         })
@@ -73,6 +72,17 @@ impl Endpoint {
             .transport
             .rate
             .replace(self.now, controller);
+    }
+
+    /// Replaces the payload format of the video codec that the call started with.
+    pub fn set_payload_format(&mut self, format: Box<dyn PayloadFormat>) {
+        self.set_payload_format_for(self.call.formats.first, format);
+    }
+
+    /// Replaces the payload format of `codec`, for sending and receiving. [`VideoCodec::Custom`] has
+    /// none before this.
+    pub fn set_payload_format_for(&mut self, codec: VideoCodec, format: Box<dyn PayloadFormat>) {
+        *self.call.formats.of(codec) = format;
     }
 
     /// Moves the clock on. `None` once the call has ended.
@@ -121,6 +131,32 @@ impl Endpoint {
         audio.send(now, data, captured, &self.call.cx)
     }
 
+    /// Queues a key press of 40 ms to 30 s; 100 ms is usual. Up to 64 wait their turn, with 70 ms
+    /// between them. Audio frames are dropped while a digit sounds, and a mute or hold drops the
+    /// digits that are left.
+    #[doc(alias = "telephone-event")]
+    pub fn send_dtmf(
+        &mut self,
+        now: Timestamp,
+        digit: DtmfDigit,
+        duration: TimeDelta,
+    ) -> Result<(), DtmfError> {
+        self.running(now).ok_or(DtmfError::Closed)?;
+        let audio = self.call.sender.audio.as_mut();
+        audio
+            .ok_or(DtmfError::NotAgreed)?
+            .send_dtmf(digit, duration)
+    }
+
+    /// Has a budget ask for a keyframe, because the peer wants one and said so outside RTCP, as by a
+    /// SIP INFO (RFC 5168). Keyframes stay at least 500 ms apart.
+    #[doc(alias("picture_fast_update", "fast update"))]
+    pub fn force_keyframe(&mut self, now: Timestamp) {
+        if self.running(now).is_some() {
+            (self.call.sender.video.iter_mut()).for_each(|video| video.keyframes.force());
+        }
+    }
+
     /// Asks the peer for a keyframe, because the decoder cannot go on.
     #[doc(alias("PLI", "FIR"))]
     pub fn request_keyframe(&mut self, now: Timestamp) {
@@ -157,24 +193,9 @@ impl Endpoint {
     /// Changes the rates that this end sends at, as far as the negotiation allows.
     pub fn set_limits(&mut self, now: Timestamp, limits: RateLimits) {
         if let Some(now) = self.running(now) {
-            self.settings.set_limits(limits);
-            self.apply_limits(now);
+            self.call.settings.set_limits(limits);
+            self.call.apply_limits(now);
         }
-    }
-
-    fn apply_limits(&mut self, now: Timestamp) {
-        let limits = self.settings.limits();
-        let Call {
-            sender,
-            receiver,
-            cx,
-            ..
-        } = &mut self.call;
-        if let Some(video) = &mut receiver.video {
-            video.rate_requests.default_limits = limits;
-        }
-        sender.transport.rate.set_limits(now, limits);
-        sender.update(now, cx);
     }
 
     /// Changes the rates that this end asks for.
@@ -192,30 +213,32 @@ impl Endpoint {
     #[doc(alias("mute", "hold"))]
     pub fn set_direction(&mut self, now: Timestamp, media: MediaKind, direction: Direction) {
         if let Some(now) = self.running(now) {
-            self.settings.set_direction(media, direction);
-            self.apply_direction(now, media);
+            self.call.settings.set_direction(media, direction);
+            self.call.apply_direction(now, media);
         }
     }
 
-    fn apply_direction(&mut self, now: Timestamp, media: MediaKind) {
-        let direction = self.settings.direction(media);
-        let Call {
-            sender,
-            receiver,
-            cx,
-            ..
-        } = &mut self.call;
-        if media == MediaKind::Audio {
-            (sender.audio.iter_mut()).for_each(|audio| audio.set_direction(direction));
-            (receiver.audio.iter_mut()).for_each(|audio| audio.direction = direction);
-            return;
+    /// Follows a later offer and its answer: which streams the call has, their formats and
+    /// directions, the features and the limits. The other settings count only when a call starts.
+    ///
+    /// SSRCs, sequence numbers and counts go on, and what the app has set stays in force. After an
+    /// error nothing has changed.
+    #[doc(alias("re-INVITE", "UPDATE"))]
+    pub fn renegotiate(&mut self, now: Timestamp, config: &Config) -> Result<(), ConfigError> {
+        config.check()?;
+        if let Some(now) = self.running(now) {
+            let rtcp = (&mut self.reporter, &mut self.dispatcher);
+            renegotiation::follow(now, config, &mut self.call, rtcp, &mut self.random);
         }
-        if let Some(video) = &mut receiver.video {
-            video.set_direction(now, direction, &receiver.feedback, cx);
+        Ok(())
+    }
+
+    /// Follows only the directions and limits of a later offer and its answer. What the app has set
+    /// stays in force beside it.
+    pub fn set_negotiated(&mut self, now: Timestamp, negotiated: Negotiated) {
+        if let Some(now) = self.running(now) {
+            renegotiation::follow_terms(now, negotiated, &mut self.call, &mut self.reporter);
         }
-        let agreed = self.settings.negotiated.video;
-        (sender.video.iter_mut()).for_each(|video| video.set_direction(direction, agreed, cx));
-        sender.update(now, cx);
     }
 
     /// Passes on what the modem or the operating system says of the link. The controller decides
@@ -361,27 +384,7 @@ impl Endpoint {
 
     /// A snapshot of the call.
     pub fn stats(&self) -> Stats {
-        let Call {
-            sender,
-            receiver,
-            cx,
-            ..
-        } = &self.call;
-        let (rate, sent, repair) = sender.stats(self.now, cx);
-        Stats {
-            rate,
-            sent,
-            repair,
-            received: receiver.stats(self.now, cx),
-            audio: self.audio_stats(),
-            ecn: EcnStats {
-                received_capable: receiver.ecn_capable,
-                received_marked: receiver.ecn_marked,
-                ..sender.transport.ecn_stats(cx)
-            },
-            rtt: cx.rtt.get(),
-            peer_silent_for: self.call.presence.silent_for(self.now),
-        }
+        snapshot(self.now, &self.call)
     }
 }
 

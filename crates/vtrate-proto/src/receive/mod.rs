@@ -9,7 +9,6 @@ mod feedback;
 mod packet;
 mod playout;
 mod probation;
-mod roster;
 mod source;
 mod video;
 
@@ -29,6 +28,7 @@ use self::video::{Carries, VideoReceiver};
 use crate::bounds::TAKEOVER_SILENCE;
 use crate::config::Config;
 use crate::context::Context;
+use crate::parked::Parked;
 use crate::payload::Formats;
 use crate::silence::Sign;
 use crate::stats::ReceivedStats;
@@ -38,7 +38,7 @@ pub(crate) struct Receiver {
     pub(crate) feedback: Feedback,
     pub(crate) video: Option<VideoReceiver>,
     pub(crate) audio: Option<AudioReceiver>,
-    pub(crate) parked: roster::Parked,
+    pub(crate) parked: Parked<VideoReceiver, AudioReceiver>,
     video_probation: Probation,
     audio_probation: Probation,
     pub(crate) diagnosis: Diagnosis,
@@ -56,7 +56,7 @@ impl Receiver {
             feedback: Feedback::new(clock),
             video: Some(VideoReceiver::new(own, config)),
             audio: (config.audio.as_ref()).map(|audio| AudioReceiver::new(audio, playout)),
-            parked: roster::Parked::default(),
+            parked: Parked::NONE,
             video_probation: Probation::default(),
             audio_probation: Probation::default(),
             diagnosis: Diagnosis::new(now),
@@ -64,6 +64,14 @@ impl Receiver {
             stray: 0,
             ecn_capable: 0,
             ecn_marked: 0,
+        }
+    }
+
+    /// Gives the receiver the streams of `config`, and no others.
+    pub(crate) fn follow_roster(&mut self, config: &Config) {
+        self.parked.sort(config, &mut self.video, &mut self.audio);
+        if let (None, Some(wanted)) = (&self.audio, &config.audio) {
+            self.audio = Some(AudioReceiver::new(wanted, PlayoutConfig::audio(config)));
         }
     }
 

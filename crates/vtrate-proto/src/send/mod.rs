@@ -5,12 +5,11 @@
 
 mod audio;
 mod breaker;
-mod roster;
 mod stream;
 mod transport;
 mod video;
 
-use vtrate_control::{Fate, LinkHint, MediaKind, PacketKind};
+use vtrate_control::{Fate, LinkHint, MediaKind, Observation, PacketKind};
 use vtrate_rtcp::{ReportBlock, WithEcn};
 use vtrate_units::{Bitrate, DataSize, Share, Ssrc, TimeDelta, Timestamp, bytes};
 
@@ -19,10 +18,11 @@ use self::breaker::{Breaker, Situation};
 use self::stream::RtpStream;
 use self::transport::{Demand, Transport};
 use self::video::VideoSender;
-use crate::config::{Config, KeepAlive, Negotiated};
+use crate::config::{Config, Inclusion, KeepAlive, Negotiated};
 use crate::context::Context;
 use crate::event::{Event, Transmit};
 use crate::frame::FrameBudget;
+use crate::parked::Parked;
 use crate::stats::{RateStats, RepairStats, SentStats};
 
 const STREAMS: [MediaKind; 2] = [MediaKind::Video, MediaKind::Audio];
@@ -32,7 +32,7 @@ pub(crate) struct Sender {
     pub(crate) transport: Transport,
     pub(crate) video: Option<VideoSender>,
     pub(crate) audio: Option<AudioSender>,
-    pub(crate) parked: roster::Parked,
+    pub(crate) parked: Parked<VideoSender, AudioSender>,
     pub(crate) keep_alive: KeepAlive,
 }
 
@@ -48,7 +48,7 @@ impl Sender {
             video: Some(video),
             audio: (config.audio.as_ref())
                 .map(|config| AudioSender::new(now, stream, breaker, config)),
-            parked: roster::Parked::default(),
+            parked: Parked::NONE,
             keep_alive: config.keep_alive,
         };
         sender.follow(now, &Negotiated::of(config));
@@ -61,6 +61,25 @@ impl Sender {
         (self.transport.rate).follow(now, terms);
         (self.audio.iter_mut()).for_each(|audio| audio.peer_max_rate = terms.peer_max_audio_rate);
         (self.video.iter_mut()).for_each(|it| it.follow(terms));
+    }
+
+    /// Gives the sender the streams of `config`, and no others.
+    pub(crate) fn follow_roster(
+        &mut self,
+        now: Timestamp,
+        config: &Config,
+        random: &mut fastrand::Rng,
+    ) {
+        // With no video, the controller has had nothing to learn from, and may have guessed.
+        if self.video.is_none() && config.video.inclusion == Inclusion::Included {
+            (self.transport.rate).observe(now, &Observation::Hint(LinkHint::RouteChanged));
+        }
+        self.parked.sort(config, &mut self.video, &mut self.audio);
+        if let (None, Some(wanted)) = (&self.audio, &config.audio) {
+            let stream = RtpStream::new(wanted.ssrc, wanted.clock_rate, random);
+            let breaker = Breaker::new(now, MediaKind::Audio, config.circuit_breakers);
+            self.audio = Some(AudioSender::new(now, stream, breaker, wanted));
+        }
     }
 
     fn parts(&mut self, media: MediaKind) -> Option<(&mut RtpStream, &mut Breaker)> {

@@ -104,12 +104,7 @@ fn each_impl_is_in_the_file_of_its_type() {
                     .skip(1)
                     .any(|rest| first_word(rest) == name)
             };
-            // The public methods are grouped by subject.
-            let is_facade = name == "Endpoint" && path[0] == "endpoint";
-            assert!(
-                is_facade || defines("struct ") || defines("enum "),
-                "{name} in {path:?}"
-            );
+            assert!(defines("struct ") || defines("enum "), "{name} in {path:?}");
             count += 1;
         }
     }
