@@ -7,6 +7,7 @@
 mod config;
 mod end;
 mod forge;
+mod offers;
 mod router;
 mod seeds;
 mod voice;
@@ -177,6 +178,7 @@ impl Call {
                     (end.endpoint).handle_max_packet(now, bytes(usize::from(choice - 0xc0) * 16));
                 }
             }
+            21 if self.has_voice => offers::step(&mut end.endpoint, now, &self.config, input),
             20 | 21 => {
                 if let Some(datagram) = end.in_flight.front_mut() {
                     datagram.data = altered(datagram.data.to_vec(), input);
