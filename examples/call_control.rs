@@ -72,7 +72,10 @@ async fn main() -> Outcome {
     };
     let videophone = |address: &str| -> Outcome<Local> {
         let local = Local::new(Config::default(), address.parse()?).with_srtp();
-        Ok(local.with_audio_codecs(&[AudioCodec::pcmu()]))
+        // Some SIP phones agree to a bundle, and then have no sound.
+        Ok(local
+            .with_audio_codecs(&[AudioCodec::pcmu()])
+            .without_bundle())
     };
     let (full, answering) = (videophone(near)?, videophone(far)?);
 
