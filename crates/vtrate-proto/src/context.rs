@@ -80,6 +80,7 @@ impl Context {
     pub(crate) fn follow_features(&mut self, config: &Config) -> bool {
         (self.agreement, self.twcc_id) = (config.agreement, config.video.transport_cc_id);
         self.mid = Negotiated::of(config).mid;
+        self.orientation_id = config.video.orientation_id;
         self.set_packet_limit(self.packet_limit);
         self.peer
             .take_if(|_| !config.features.has(Feature::Announce));

@@ -37,13 +37,12 @@ mod timers;
 mod wall_time;
 
 pub use config::{
-    Agreement, AudioConfig, Budgets, CircuitBreakers, Config, ConfigError, Direction, EcnMode,
-    ExtensionId, Feature, Features, KeepAlive, Label, LossHandling, MidExtension, MirrorVersion,
-    NalFraming, Negotiated, Overhead, Parity, PayloadTypes, RateLimits, Repair, RtcpBudget,
-    Sources, VideoCodec, VideoConfig,
+    Agreement, AudioConfig, AudioFormat, Budgets, CircuitBreakers, Config, ConfigError,
+    DecoderLimits, Direction, DtmfConfig, EcnMode, ExtensionId, Feature, Features, Inclusion,
+    KeepAlive, KeyframeFallback, Label, LossHandling, MidExtension, MirrorVersion, NalFraming,
+    Negotiated, Overhead, Parity, PayloadTypes, RateLimits, Repair, RtcpBudget, Sources,
+    VideoCodec, VideoConfig, VideoFormat,
 };
-pub use config::{AudioFormat, DtmfConfig};
-pub use config::{DecoderLimits, Inclusion, KeyframeFallback, VideoFormat};
 pub use dtmf::{DtmfDigit, DtmfError};
 pub use endpoint::Endpoint;
 pub use event::{

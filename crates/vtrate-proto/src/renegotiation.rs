@@ -84,10 +84,9 @@ fn follow_features(now: Timestamp, config: &Config, call: &mut Call, reporter: &
     }
 }
 
-/// The context must have its other header extensions already.
+/// The context must have the new header extensions already.
 fn follow_formats(now: Timestamp, config: &Config, call: &mut Call) {
     let (sender, receiver, cx) = (&mut call.sender, &mut call.receiver, &mut call.cx);
-    cx.orientation_id = config.video.orientation_id;
     (sender.video.iter_mut()).for_each(|video| video.renegotiate(now, config, cx));
     (receiver.video.iter_mut()).for_each(|video| video.renegotiate(now, config));
     if let Some(config) = &config.audio {

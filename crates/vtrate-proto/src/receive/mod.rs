@@ -49,13 +49,12 @@ pub(crate) struct Receiver {
 }
 
 impl Receiver {
-    /// Requests will come from `own`.
+    /// Requests will come from `own`. Audio comes with [`Self::follow_roster`].
     pub(crate) fn new(now: Timestamp, own: Ssrc, clock: NtpClock, config: &Config) -> Self {
-        let playout = PlayoutConfig::audio(config);
         Self {
             feedback: Feedback::new(clock),
             video: Some(VideoReceiver::new(own, config)),
-            audio: (config.audio.as_ref()).map(|audio| AudioReceiver::new(audio, playout)),
+            audio: None,
             parked: Parked::NONE,
             video_probation: Probation::default(),
             audio_probation: Probation::default(),

@@ -117,7 +117,7 @@ impl Local {
     ) -> Vec<(u32, Key)> {
         let path = previous.and_then(|terms| match history.leader {
             Some(leader) => (leader == media).then_some(&terms.video),
-            None => terms.path_of(media).filter(|it| it.local == address),
+            None => terms.path_of(media),
         });
         let line = history.lines.iter().find(|it| it.stream == Some(media));
         let kept = path

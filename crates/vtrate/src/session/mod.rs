@@ -1,10 +1,8 @@
 //! One end of a call, on tokio.
 
-mod audio;
 mod builder;
 mod driver;
 mod latch;
-mod video;
 mod wire;
 
 use std::net::SocketAddr;
@@ -13,10 +11,10 @@ use std::sync::Arc;
 use bytes::Bytes;
 use vtrate_proto::control::LinkHint;
 use vtrate_proto::{
-    Config, DecoderFeedback, Direction, EncodedFrame, Endpoint, Event, FrameBudget, MediaKind,
-    Negotiated, RateLimits, SendError, Stats,
+    Config, DecoderFeedback, Direction, DtmfDigit, DtmfError, EncodedFrame, Endpoint, Event,
+    FrameBudget, MediaKind, Negotiated, RateLimits, SendError, Stats,
 };
-use vtrate_units::{RtpTime, Timestamp};
+use vtrate_units::{RtpTime, TimeDelta, Timestamp};
 
 pub use self::builder::SessionBuilder;
 use self::driver::{Shared, State};
@@ -96,6 +94,12 @@ impl Session {
             .call(|endpoint, now| endpoint.send_audio(now, data, captured))
     }
 
+    /// Queues a key press; 100 ms is usual. See [`Endpoint::send_dtmf`](crate::Endpoint::send_dtmf).
+    #[doc(alias = "telephone-event")]
+    pub fn send_dtmf(&self, digit: DtmfDigit, duration: TimeDelta) -> Result<(), DtmfError> {
+        (self.shared()).call(|endpoint, now| endpoint.send_dtmf(now, digit, duration))
+    }
+
     /// The next frame to play or other news; `None` once the call has ended. It is cancel safe.
     ///
     /// An app that stops reading loses frames, not memory, and gets a keyframe when it reads again.
@@ -111,6 +115,13 @@ impl Session {
     #[doc(alias("PLI", "FIR"))]
     pub fn request_keyframe(&self) {
         self.shared().call(Endpoint::request_keyframe);
+    }
+
+    /// Has a budget ask for a keyframe, because the peer wants one and said so outside RTCP, as by a
+    /// SIP INFO (RFC 5168). Keyframes stay at least 500 ms apart.
+    #[doc(alias("picture_fast_update", "fast update"))]
+    pub fn force_keyframe(&self) {
+        self.shared().call(Endpoint::force_keyframe);
     }
 
     /// Sends a mirroring decoder's report to the peer's encoder.

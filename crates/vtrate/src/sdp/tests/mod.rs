@@ -152,6 +152,8 @@ fn a_phone_gets_its_best_common_format_and_a_line_for_each_section() {
     );
     let video_rate = terms.negotiated().peer_max_video_rate.unwrap();
     assert_within!(video_rate, kbps(525.0)..kbps(535.0));
+    // The call's maximum adds room for audio, whose section names no bandwidth.
+    assert_eq!(terms.config.limits.max(), video_rate + kbps(96.0));
     assert_eq!(terms.video.peer_rtcp, Some(address("192.0.2.6:9100")));
     assert_eq!(terms.audio.unwrap().peer, address("192.0.2.5:7078"));
     assert_eq!(terms.audio_codec.unwrap().parameters(), "useinbandfec=1");
