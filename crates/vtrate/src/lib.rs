@@ -35,7 +35,8 @@
 //! | --- | --- |
 //! | Offer and answer | [`sdp`] |
 //! | Encryption with the app's keys | [`srtp`], [`SessionBuilder::keys`] |
-//! | Another socket, or ICE | [`Transport`] |
+//! | Browsers: ICE and DTLS | `webrtc`, behind the feature of that name |
+//! | Another socket | [`Transport`] |
 //! | Another runtime, or none | [`Endpoint`] |
 //! | Another rate controller or payload format | [`control::Controller`], [`payload::PayloadFormat`] |
 
@@ -44,6 +45,8 @@ pub mod sdp;
 mod session;
 pub mod srtp;
 mod transport;
+#[cfg(feature = "webrtc")]
+pub mod webrtc;
 
 pub use bytes::Bytes;
 pub use error::Error;

@@ -5,6 +5,7 @@ use vtrate_units::PayloadType;
 
 use super::choice::{AudioChoice, Role, VideoChoice};
 use super::format::Format;
+use super::local::Stack;
 use super::offer::Offered;
 use super::read::{Description, Section};
 use super::{Error, Offer, Path, Security, Terms, names};
@@ -66,7 +67,8 @@ impl Offer {
     fn path(&self, media: MediaKind, carrier: Section<'_>) -> Result<(Path, Option<u32>), Error> {
         let offered = self.offered(media).ok_or(Error::NoAddress)?;
         let previous = self.previous.as_deref();
-        let had_dtls = previous.is_some_and(|it| it.video.security == Security::External);
+        let had_dtls = self.local.stack == Stack::WebRtc
+            || previous.is_some_and(|it| it.video.security == Security::External);
         let is_secure = carrier.protocol().contains("SAVP");
         let keys = carrier.keys().find_map(|(tag, theirs)| {
             let (_, ours) = offered.keys.iter().find(|(own, _)| *own == tag)?;
@@ -77,6 +79,7 @@ impl Offer {
             None if is_secure && had_dtls && carrier.has("fingerprint") => {
                 (Security::External, None)
             }
+            None if self.local.stack == Stack::WebRtc => return Err(Error::NoFingerprint),
             None if is_secure => return Err(Error::NoCommonSuite),
             None if offered.keys.is_empty() && !had_dtls => (Security::Plain, None),
             None => return Err(Error::Unencrypted),

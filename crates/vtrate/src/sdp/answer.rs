@@ -5,8 +5,9 @@ use vtrate_proto::{Feature, MediaKind};
 use super::choice::{AudioChoice, Choice, Role, VideoChoice};
 use super::format::Format;
 use super::history::{History, Line};
+use super::local::Stack;
 use super::read::{Description, Section};
-use super::write::{Draft, description};
+use super::write::{Draft, description, direction_of};
 use super::{Error, Local, Path, Security, Terms, level, names, rtcp};
 use crate::srtp::{Key, Keys};
 
@@ -38,10 +39,11 @@ impl Local {
         self.check_reachable()?;
         let peer = Description::parse(offer)?;
         let mut choice = self.choose(&peer, Role::Offer)?;
-        // An encrypted call carries nothing in the clear.
+        // An encrypted call carries nothing in the clear, and ICE only one bundle.
         if let (video, Some(audio)) = self.carriers(&peer, &choice) {
             let must_encrypt = self.suites.is_some() || previous.is_some_and(is_secure);
             match (video.has_key(), audio.has_key()) {
+                _ if self.stack == Stack::WebRtc => choice.decline(MediaKind::Audio),
                 (true, false) => choice.decline(MediaKind::Audio),
                 (false, true) if must_encrypt => choice.decline(MediaKind::Video),
                 _ => {}
@@ -132,6 +134,10 @@ impl Local {
         before: Option<&Path>,
         call: Option<&Terms>,
     ) -> Result<Security, Error> {
+        if self.stack == Stack::WebRtc {
+            return (offered.has("fingerprint").then_some(Security::External))
+                .ok_or(Error::NoFingerprint);
+        }
         let allowed = |key: &Key| {
             self.suites
                 .as_ref()
@@ -175,7 +181,9 @@ impl Local {
             }
             _ => (Draft::closing(&line), section),
         };
-        if let Some(path) = line.stream.and_then(|media| terms.path_of(media)) {
+        if let Some(media) = line.stream
+            && let Some(path) = terms.path_of(media)
+        {
             line.protocol = section.answered_protocol();
             (section.feedback_alternative().iter()).for_each(|(_, it)| draft.add("acfg", it));
             if path.peer_rtcp.is_none() {
@@ -189,7 +197,7 @@ impl Local {
                 line.key_tag = offered.find_map(|(tag, key)| (key == keys.receive).then_some(tag));
                 (line.key_tag.iter()).for_each(|tag| draft.add_key(*tag, &keys.send));
             }
-            self.add_attributes(&mut draft);
+            self.add_attributes(&mut draft, direction_of(&terms.config, media));
         }
         line.mid.iter().for_each(|mid| draft.add("mid", mid));
         (draft, line)

@@ -14,7 +14,7 @@ const MAX_OTHERS: usize = 7;
 
 /// What the peer's description is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Role {
+pub(crate) enum Role {
     /// This end picks the one format that it likes best.
     Offer,
     /// This end sends the first format, and receives all (RFC 3264 section 7).

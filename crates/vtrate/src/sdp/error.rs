@@ -29,7 +29,9 @@ pub enum Error {
     Unencrypted,
     #[error("no usable SRTP key in the SDP: it takes a crypto line of a known suite, without MKI")]
     NoCommonSuite,
-    #[error("the peer wants its SRTP keys from a DTLS handshake, which is left to the app")]
+    #[error(
+        "the peer wants its SRTP keys from a DTLS handshake, which takes vtrate::webrtc or the app's own"
+    )]
     NeedsDtls,
     #[error("a codec or attribute of this end holds a control character")]
     ControlCharacter,
@@ -45,4 +47,10 @@ pub enum Error {
     UnnamedFormat,
     #[error("the call has used up its payload types, so no stream can be added")]
     NoPayloadType,
+    #[error("the SDP is not for WebRTC: it has no fingerprint of SHA-1 or SHA-2 for DTLS")]
+    NoFingerprint,
+    #[error("the SDP has no usable ice-ufrag and ice-pwd")]
+    NoIceCredentials,
+    #[error("the peer does not take all streams and their RTCP on one port (BUNDLE and rtcp-mux)")]
+    NotBundled,
 }

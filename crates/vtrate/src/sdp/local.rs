@@ -36,7 +36,18 @@ pub struct Local {
     pub(super) h265_level: u8,
     /// What [`VideoCodec::Custom`] is called. Its number means nothing.
     pub(super) custom_video: Option<Format>,
-    attributes: Vec<String>,
+    pub(super) attributes: Vec<String>,
+    pub(super) stack: Stack,
+}
+
+/// What carries the call, which decides the form of its descriptions.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Stack {
+    /// UDP to the addresses that they name, or whatever the app brings.
+    Udp,
+    /// One bundle on ICE, with keys from DTLS (RFC 8829).
+    #[cfg_attr(not(feature = "webrtc"), allow(dead_code))]
+    WebRtc,
 }
 
 impl Local {
@@ -70,6 +81,7 @@ impl Local {
             h265_level: H265_LEVEL,
             custom_video: None,
             attributes: Vec::new(),
+            stack: Stack::Udp,
         }
     }
 
@@ -303,8 +315,12 @@ impl Local {
         SocketAddr::new(self.address.ip(), self.audio_port)
     }
 
-    pub(super) fn add_attributes(&self, draft: &mut Draft) {
+    /// Adds the app's and the transport's lines to the section of a stream that flows in `direction`.
+    pub(super) fn add_attributes(&self, draft: &mut Draft, direction: Direction) {
         self.attributes.iter().for_each(|line| draft.add_line(line));
+        if self.stack == Stack::WebRtc && direction.sends() {
+            draft.add_track();
+        }
     }
 }
 

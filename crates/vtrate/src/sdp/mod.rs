@@ -50,6 +50,8 @@ mod terms;
 #[cfg(test)]
 mod tests;
 mod video;
+#[cfg(feature = "webrtc")]
+pub(crate) mod webrtc;
 mod write;
 
 pub use audio::AudioCodec;

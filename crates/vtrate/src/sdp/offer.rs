@@ -9,7 +9,8 @@ use super::ecn::Initiation;
 use super::feedback::FEEDBACK;
 use super::format::Format;
 use super::history::{History, Line};
-use super::write::{Draft, description};
+use super::local::Stack;
+use super::write::{Draft, description, direction_of};
 use super::{Error, Local, Security, Terms, level, names, numbers};
 use crate::srtp::Key;
 
@@ -65,6 +66,9 @@ impl Local {
             Some(_) => history.leader.and_then(|leader| {
                 ([leader, MediaKind::Video, MediaKind::Audio].into_iter()).find(|it| self.has(*it))
             }),
+            None if self.stack == Stack::WebRtc => {
+                STREAMS.iter().map(|it| it.0).find(|it| self.has(*it))
+            }
             None => (self.offers_bundle && STREAMS.iter().all(|it| self.has(it.0)))
                 .then_some(MediaKind::Video),
         }
@@ -156,7 +160,9 @@ impl Offer {
         let has_dtls = (self.previous.iter()).any(|it| it.video.security == Security::External);
         let lines = &mut self.history.lines;
         let dtls = lines.iter().find(|it| has_dtls && it.stream.is_some());
-        let dtls = dtls.map(|line| line.protocol.clone());
+        let is_webrtc = self.local.stack == Stack::WebRtc;
+        let dtls = (dtls.map(|line| line.protocol.clone()))
+            .or(is_webrtc.then(|| "UDP/TLS/RTP/SAVPF".into()));
         for (media, kind) in STREAMS {
             let open = lines.iter().position(|line| line.stream == Some(media));
             let Some(offered) = self.streams.iter().find(|it| it.media == media) else {
@@ -176,7 +182,8 @@ impl Offer {
             let mut mids = [kind.into()]
                 .into_iter()
                 .chain((0..).map(|it| format!("{it}")));
-            let mid = match place {
+            // A browser takes a closed line back only under a new name (RFC 8829 section 5.2.2).
+            let mid = match if is_webrtc { open } else { place } {
                 Some(place) => lines[place].mid.clone(),
                 None => (mids.find(is_free)).filter(|_| lines.iter().all(|it| it.mid.is_some())),
             };
@@ -242,7 +249,7 @@ impl Offer {
         }
         draft.add_ecn(config, Initiation::Rtp);
         (offered.keys.iter()).for_each(|(tag, key)| draft.add_key(*tag, key));
-        self.local.add_attributes(&mut draft);
+        (self.local).add_attributes(&mut draft, direction_of(config, offered.media));
         if let (MediaKind::Audio, Some(audio)) = (offered.media, &config.audio) {
             draft.add_direction(audio.direction);
             names::add_audio(&mut draft, config, &self.sources);

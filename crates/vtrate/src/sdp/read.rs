@@ -51,6 +51,12 @@ impl Description {
             })
     }
 
+    /// The values of an attribute before the first section.
+    #[cfg(feature = "webrtc")]
+    pub(super) fn values<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a str> {
+        values(&self.0.attributes, name)
+    }
+
     /// The sections of a kind that are in use and carry RTP over UDP.
     pub(super) fn open(&self, kind: &str) -> impl Iterator<Item = Section<'_>> {
         self.sections().filter(move |section| {
@@ -136,7 +142,7 @@ pub(super) struct Section<'a> {
 }
 
 impl<'a> Section<'a> {
-    fn values(self, name: &'a str) -> impl Iterator<Item = &'a str> {
+    pub(super) fn values(self, name: &'a str) -> impl Iterator<Item = &'a str> {
         values(&self.media.attributes, name).chain(values(&self.session.attributes, name))
     }
 

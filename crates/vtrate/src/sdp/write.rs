@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 
 use sdp_types::{Attribute, Bandwidth, Connection, Media, Origin, Session, Time};
-use vtrate_proto::{Config, Direction, Feature, LossHandling, Overhead};
+use vtrate_proto::{Config, Direction, Feature, LossHandling, MediaKind, Overhead};
 use vtrate_units::{Bitrate, bytes};
 
 use super::ecn::{self, Initiation};
@@ -18,6 +18,14 @@ pub(super) const DIRECTIONS: [(Direction, &str); 4] = [
     (Direction::RecvOnly, "recvonly"),
     (Direction::Inactive, "inactive"),
 ];
+
+/// Which ways `media` flows under `config`.
+pub(super) fn direction_of(config: &Config, media: MediaKind) -> Direction {
+    match media {
+        MediaKind::Audio => (config.audio.as_ref()).map_or(Direction::Inactive, |it| it.direction),
+        _ => config.video.direction,
+    }
+}
 
 /// The part of a full packet that is payload, which is all that TIAS counts (RFC 3890).
 pub(super) fn payload_share(config: &Config) -> f64 {
@@ -110,6 +118,11 @@ impl Draft {
     /// Adds an attribute as it stands after `a=`.
     pub(super) fn add_line(&mut self, line: &str) {
         self.0.add_attribute(Attribute::new(line));
+    }
+
+    /// Puts both streams in one `MediaStream` (RFC 8830), which a browser plays in sync.
+    pub(super) fn add_track(&mut self) {
+        self.add("msid", format!("vtrate {}", self.0.media));
     }
 
     pub(super) fn add_key(&mut self, tag: u32, key: &Key) {

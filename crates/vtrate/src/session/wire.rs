@@ -218,6 +218,14 @@ impl Wire {
                 endpoint.handle_max_packet(now, size - self.keys.overhead());
                 return Poll::Ready(Ok(()));
             }
+            Ok(Incoming::Moved) => {
+                self.on_moved(now, endpoint);
+                return Poll::Ready(Ok(()));
+            }
+            Ok(Incoming::Closed) => {
+                endpoint.close(now);
+                return Poll::Ready(Ok(()));
+            }
             Err(error) if os_error::comes_from_icmp(&error) => {
                 stats.unreachable += 1;
                 return Poll::Ready(Ok(()));

@@ -12,7 +12,7 @@ use vtrate_units::{DataSize, bytes};
 
 use super::ledger::Ledger;
 
-pub(super) fn provider() -> Arc<dyn RTCCryptoProvider> {
+pub(crate) fn provider() -> Arc<dyn RTCCryptoProvider> {
     default_provider().expect("rtc-srtp is built with ring")
 }
 
@@ -57,6 +57,12 @@ impl Suite {
     /// The length of the master key and the master salt together, in bytes.
     pub fn key_len(self) -> usize {
         self.profile().key_len() + self.profile().salt_len()
+    }
+
+    /// The length of the master salt alone.
+    #[cfg(feature = "webrtc")]
+    pub(crate) fn salt_len(self) -> usize {
+        self.profile().salt_len()
     }
 
     pub(super) fn profile(self) -> ProtectionProfile {
@@ -132,7 +138,7 @@ impl Key {
         }
     }
 
-    fn from_secret(suite: Suite, secret: Vec<u8>) -> Self {
+    pub(crate) fn from_secret(suite: Suite, secret: Vec<u8>) -> Self {
         Self {
             suite,
             ledger: Ledger::new(&secret),

@@ -37,6 +37,8 @@ use vtrate_rtcp::is_rtcp;
 use vtrate_units::Ssrc;
 
 pub(crate) use key::fill_random;
+#[cfg(feature = "webrtc")]
+pub(crate) use key::provider;
 pub use key::{Key, KeyError, Keys, Suite};
 pub(crate) use keyring::Keyring;
 use {inbound::Inbound, outbound::Outbound};

@@ -5,11 +5,12 @@ pub(crate) mod os_error;
 mod peer;
 mod port;
 mod route;
+pub(crate) mod socket;
 mod traffic_class;
 mod udp;
 
 use std::io;
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::task::{Context, Poll};
 
 use bytes::Bytes;
@@ -104,6 +105,14 @@ pub enum Latched {
 const UDP_OVER_IPV4: DataSize = bytes(28);
 const UDP_OVER_IPV6: DataSize = bytes(48);
 
+/// The IP and UDP headers of a datagram to `destination`.
+pub(crate) fn udp_overhead(destination: SocketAddr) -> DataSize {
+    match destination.ip().to_canonical() {
+        IpAddr::V4(_) => UDP_OVER_IPV4,
+        IpAddr::V6(_) => UDP_OVER_IPV6,
+    }
+}
+
 /// What a transport received.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -117,6 +126,10 @@ pub enum Incoming {
     /// The path carries no datagram with more payload than this, as ICMP has said.
     #[doc(alias = "MTU")]
     MaxDatagram(DataSize),
+    /// The transport has changed to another path, as ICE does. The controller starts afresh.
+    Moved,
+    /// The transport was closed in good order, from either end. That ends the session.
+    Closed,
 }
 
 /// A datagram from the peer.

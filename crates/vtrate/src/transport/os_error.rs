@@ -39,7 +39,7 @@ pub(crate) fn comes_from_icmp(error: &io::Error) -> bool {
 }
 
 /// Linux has a different error for each rare kind of ICMP message, and none may end a call.
-pub(super) fn may_be_icmp(error: &io::Error) -> bool {
+pub(crate) fn may_be_icmp(error: &io::Error) -> bool {
     #[cfg(any(target_os = "linux", target_os = "android"))]
     {
         use nix::errno::Errno::*;

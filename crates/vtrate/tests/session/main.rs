@@ -17,3 +17,5 @@ mod silent;
 mod support;
 mod udp;
 mod video;
+#[cfg(feature = "webrtc")]
+mod webrtc;
