@@ -8,8 +8,9 @@ use vtrate::Config;
 use vtrate::sdp::{AudioCodec, Local};
 use vtrate::units::{Bitrate, DataSize, TimeDelta, assert_within, kbps, millis, secs};
 use vtrate_rtcp::Packet;
+use vtrate_tests::program::Program;
 
-use crate::rig::{End, FAR, Host, Loss, NEAR, Network, Program, SipCall};
+use crate::rig::{End, FAR, Host, Loss, NEAR, Network, SipCall};
 
 const SIP_PORT: u16 = 5060;
 /// Each rate of the link, and when it ends.
@@ -33,7 +34,7 @@ fn baresip(host: &Host, home: &TempDir) -> Program {
     fs::write(home.path().join("config"), config).unwrap();
     let account = format!("<sip:phone@{FAR}>;regint=0;answermode=auto\n");
     fs::write(home.path().join("accounts"), account).unwrap();
-    let program = Program::start(host, &format!("baresip -4 -f {}", home.path().display()));
+    let program = host.start(&format!("baresip -4 -f {}", home.path().display()));
     host.wait_for_port(SIP_PORT);
     program
 }

@@ -4,7 +4,7 @@ use tempfile::NamedTempFile;
 use vtrate::Config;
 use vtrate::sdp::Local;
 
-use crate::rig::{End, FAR, Loss, NEAR, Network, PATIENCE, Program, wait_until};
+use crate::rig::{End, FAR, Loss, NEAR, Network, PATIENCE, wait_until};
 
 fn ffplay_plays(local: &Local) {
     let (description, terms) = local.for_player((FAR, 6000).into()).unwrap();
@@ -12,10 +12,9 @@ fn ffplay_plays(local: &Local) {
     std::fs::write(&file, description).unwrap();
     let network = Network::new();
     let path = file.path().display();
-    let player = Program::start(
-        &network.far,
-        &format!("ffplay -nostats -protocol_whitelist file,udp,rtp,srtp -vf showinfo {path}"),
-    );
+    let player = network.far.start(&format!(
+        "ffplay -nostats -protocol_whitelist file,udp,rtp,srtp -vf showinfo {path}"
+    ));
     network.far.wait_for_port(6001);
     let _ours = End::start(&network.near, &terms, Loss::None).with_camera();
 
@@ -48,7 +47,7 @@ fn we_play_from_the_description_that_ffmpeg_writes() {
         "ffmpeg -nostats -re -f lavfi -i testsrc2=size=320x240:rate=30 -c:v libx264 -preset ultrafast -tune zerolatency \
          -g 30 -b:v 400k -bsf:v dump_extra -f rtp -sdp_file stream.sdp rtp://{NEAR}:5000"
     );
-    let ffmpeg = Program::start(&network.far, &line);
+    let ffmpeg = network.far.start(&line);
     wait_until("it writes the file", PATIENCE, || {
         !ffmpeg.file("stream.sdp").is_empty()
     });

@@ -10,7 +10,8 @@ use vtrate::{Config, RateLimits, VideoCodec};
 use vtrate_rtcp::Packet;
 
 use crate::kernel::follows_a_drop_and_a_rise;
-use crate::rig::{End, FAR, Loss, NEAR, Network, PATIENCE, Program, wait_until};
+use crate::rig::{End, FAR, Loss, NEAR, Network, PATIENCE, wait_until};
+use vtrate_tests::program::Program;
 
 const PICTURES: usize = 150;
 /// Without an app around it, `srtpdec` must be told whom it will hear.
@@ -235,13 +236,13 @@ fn passes_through_unchanged(codec: &Codec, setup: Setup) {
         Leg::new(5000, codec, setup, "sendonly"),
         Leg::new(6000, codec, setup, "recvonly"),
     );
-    let mut receiver = Program::start(&network.far, &second.receiver(codec, ""));
+    let mut receiver = network.far.start(&second.receiver(codec, ""));
     [6000, 6001]
         .into_iter()
         .for_each(|port| network.far.wait_for_port(port));
     let outgoing = End::start(&network.near, &second.terms, Loss::OneIn20);
     let incoming = End::start(&network.near, &first.terms, Loss::OneIn20).forwarding_to(&outgoing);
-    let sender = Program::start(&network.far, &first.sender(codec));
+    let sender = network.far.start(&first.sender(codec));
 
     let same = pictures_alike(&sender, &receiver);
     let (inward, outward) = (incoming.received(), outgoing.sent());
@@ -308,7 +309,7 @@ fn h265_passes_through_three_lossy_calls() {
     let (answer, callee) = callee.answer(offer.text()).unwrap();
     let caller = offer.accept(&answer).unwrap();
 
-    let receiver = Program::start(&network.far, &last.receiver(&H265, ""));
+    let receiver = network.far.start(&last.receiver(&H265, ""));
     [6000, 6001]
         .into_iter()
         .for_each(|port| network.far.wait_for_port(port));
@@ -317,7 +318,7 @@ fn h265_passes_through_three_lossy_calls() {
     let callee = start(&callee).forwarding_to(&outgoing);
     let caller = End::start(&network.near, &caller, Loss::None);
     let incoming = start(&first.terms).forwarding_to(&caller);
-    let sender = Program::start(&network.far, &first.sender(&H265));
+    let sender = network.far.start(&first.sender(&H265));
 
     let same = pictures_alike(&sender, &receiver);
     let lost = [incoming.received(), callee.received(), outgoing.sent()].map(|it| it.lost);
@@ -351,10 +352,9 @@ fn its_twcc_drives_our_rate_through_a_drop_and_a_rise() {
         .answer(&offer)
         .unwrap();
     let (network, leg) = (Network::new(), Leg { port: 6000, terms });
-    let receiver = Program::start(
-        &network.far,
-        &leg.receiver(&H264, &format!(",extmap-5=(string){TRANSPORT_CC}")),
-    );
+    let receiver = network
+        .far
+        .start(&leg.receiver(&H264, &format!(",extmap-5=(string){TRANSPORT_CC}")));
     [6000, 6001]
         .into_iter()
         .for_each(|port| network.far.wait_for_port(port));

@@ -7,7 +7,7 @@ use vtrate::units::{PayloadType, assert_within, millis, secs};
 use vtrate::{AudioConfig, AudioFormat, Config, DtmfConfig, Event, Inclusion, Peer, Session};
 use vtrate_media::{G711, Sound, SoundSource};
 
-use crate::rig::{FAR, NEAR, Network, PATIENCE, Program, runtime, wait_until};
+use crate::rig::{FAR, NEAR, Network, PATIENCE, runtime, wait_until};
 
 const CAPS: &str = "application/x-rtp,media=audio,clock-rate=8000";
 
@@ -53,7 +53,7 @@ fn gstreamer_decodes_our_g711_and_reads_our_digits() {
              types.src_101 ! capssetter caps={CAPS},encoding-name=TELEPHONE-EVENT ! rtpdtmfdepay \
              ! filesink location=tones buffer-mode=unbuffered async=false"
         );
-        let far = Program::start(&network.far, &line);
+        let far = network.far.start(&line);
         network.far.wait_for_port(6000);
         let (session, _) = phone(&network, law);
         let (mut tone, mut wanted) = (Sound::Tone.open().unwrap(), Vec::new());
@@ -126,7 +126,7 @@ fn we_play_gstreamers_g711_and_tell_each_of_its_digits_once() {
          rtpdtmfsrc pt=101 packet-redundancy=3 ! mux.priority_sink_0",
         script.path().display()
     );
-    let _far = Program::start(&network.far, &line);
+    let _far = network.far.start(&line);
     let read = || {
         let (mut keys, mut frames) = (String::new(), Vec::new());
         for event in events.lock().unwrap().iter() {

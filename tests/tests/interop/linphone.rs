@@ -6,8 +6,9 @@ use vtrate::sdp::Local;
 use vtrate::units::{Bitrate, TimeDelta, assert_within, kbps, millis, secs};
 use vtrate::{Config, RateLimits};
 use vtrate_rtcp::Packet;
+use vtrate_tests::program::Program;
 
-use crate::rig::{Crossings, End, FAR, Loss, NEAR, Network, PATIENCE, Program, wait_until};
+use crate::rig::{Crossings, End, FAR, Loss, NEAR, Network, PATIENCE, wait_until};
 
 /// Starts both ends. `mediastream` has no signalling, so the offer says what its flags do.
 fn call(network: &Network, config: Config, loss: Loss, flags: &str) -> (End, Program) {
@@ -23,7 +24,7 @@ fn call(network: &Network, config: Config, loss: Loss, flags: &str) -> (End, Pro
         "mediastream --local 6000 --remote {NEAR}:5000 --payload 102 --bitrate 1000000 --width 640 --height 480 \
          --camera \"Mire:_Mire_(synthetic_moving_picture)\" --video-display-filter MSExtDisplay --verbose {flags}"
     );
-    let linphone = Program::start(&network.far, &line);
+    let linphone = network.far.start(&line);
     network.far.wait_for_port(6001);
     (
         End::start(&network.near, &terms, loss)

@@ -3,7 +3,6 @@
 mod delay;
 mod end;
 mod network;
-mod program;
 mod sip;
 mod tap;
 
@@ -14,7 +13,6 @@ use vtrate::units::{TimeDelta, secs};
 pub(crate) use self::delay::LongNetwork;
 pub(crate) use self::end::{End, runtime};
 pub(crate) use self::network::{FAR, Host, NEAR, Network};
-pub(crate) use self::program::Program;
 pub(crate) use self::sip::SipCall;
 pub(crate) use self::tap::{Crossings, Loss};
 

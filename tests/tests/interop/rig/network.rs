@@ -13,6 +13,7 @@ use std::time::{Duration, Instant};
 
 use nix::sched::{CloneFlags, setns, unshare};
 use vtrate::units::{Bitrate, DataSize, TimeDelta, bytes, secs};
+use vtrate_tests::program::Program;
 
 use super::{PATIENCE, wait_until};
 
@@ -67,6 +68,10 @@ impl Host {
             work()
         };
         thread::scope(|scope| scope.spawn(entered).join().unwrap())
+    }
+
+    pub(crate) fn start(&self, line: &str) -> Program {
+        self.within(|| Program::start(line))
     }
 
     pub(crate) fn wait_for_port(&self, port: u16) {

@@ -7,9 +7,8 @@ use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use tempfile::TempDir;
 
-use super::Host;
-
-pub(crate) struct Program {
+/// It runs in the network namespace of the thread that starts it, and stops when dropped.
+pub struct Program {
     child: Child,
     /// Its working folder, which also holds its output.
     folder: TempDir,
@@ -17,7 +16,7 @@ pub(crate) struct Program {
 
 impl Program {
     /// Runs a command line, split at white space. `_` stands for a space inside a `"quoted_word"`.
-    pub(crate) fn start(host: &Host, line: &str) -> Self {
+    pub fn start(line: &str) -> Self {
         let word = |word: &str| match word.strip_prefix('"') {
             Some(quoted) => quoted.trim_end_matches('"').replace('_', " "),
             None => word.to_owned(),
@@ -53,26 +52,27 @@ impl Program {
             .stdin(Stdio::null())
             .stdout(output)
             .stderr(errors);
-        let child = host.within(|| command.spawn()).unwrap();
+        let child = command.spawn().unwrap();
         Self { child, folder }
     }
 
     /// A file that it has written so far.
-    pub(crate) fn file(&self, name: &str) -> Vec<u8> {
+    pub fn file(&self, name: &str) -> Vec<u8> {
         fs::read(self.folder.path().join(name)).unwrap_or_default()
     }
 
     /// All that it has printed so far.
-    pub(crate) fn log(&self) -> String {
+    pub fn log(&self) -> String {
         String::from_utf8_lossy(&[self.file("stdout"), self.file("stderr")].concat()).into_owned()
     }
 
-    pub(crate) fn has_ended(&mut self) -> bool {
+    /// Whether it has ended by itself.
+    pub fn has_ended(&mut self) -> bool {
         self.child.try_wait().unwrap().is_some()
     }
 
     /// Interrupts it as Ctrl-C would, and waits.
-    pub(crate) fn stop(&mut self) {
+    pub fn stop(&mut self) {
         if !self.has_ended() {
             kill(Pid::from_raw(self.child.id() as i32), Signal::SIGINT).unwrap();
             self.child.wait().unwrap();

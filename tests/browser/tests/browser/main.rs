@@ -1,0 +1,3 @@
+//! Tests with real Chromium, which are all ignored by default. See `docs/interop.md`.
+
+mod rig;
