@@ -74,5 +74,6 @@ targets! {
     srtp: 3_000,
     trace: 1_000,
     wav: 5_000,
+    webrtc: 1_000,
     y4m: 5_000,
 }

@@ -13,4 +13,5 @@ pub(crate) mod sip;
 pub(crate) mod srtp;
 pub(crate) mod trace;
 pub(crate) mod wav;
+pub(crate) mod webrtc;
 pub(crate) mod y4m;

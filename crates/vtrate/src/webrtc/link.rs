@@ -152,10 +152,11 @@ impl Link {
     /// A server's datagram holds at most one of the peer's.
     fn take_news(&mut self, now: Instant) -> Option<Arrival> {
         let mut arrival = None;
-        while let Some(news) = self.servers.poll_news() {
+        while let Some(news) = self.servers.poll_news(now) {
             match news {
                 News::Candidate(candidate) => self.add_candidate(candidate),
                 News::Relayed(pair, data) => arrival = self.sort(now, pair, data),
+                News::RelayLost(address) => self.ice.forget_own(|it| it.addr() == address),
                 News::Trouble(trouble) => self.note(trouble),
             }
         }

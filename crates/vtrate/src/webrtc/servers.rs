@@ -25,7 +25,15 @@ pub(super) enum News {
     Candidate(Candidate),
     /// What the peer has sent to a relayed address.
     Relayed(Pair, Bytes),
+    RelayLost(SocketAddr),
     Trouble(String),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Relay {
+    None,
+    Asked,
+    At(SocketAddr),
 }
 
 /// One server, as one socket talks to it.
@@ -33,7 +41,9 @@ struct Contact {
     server: IceServer,
     pair: Pair,
     client: Client,
-    relayed: Option<SocketAddr>,
+    /// Where the server last saw the socket.
+    seen: Option<SocketAddr>,
+    relay: Relay,
     /// The answers that gathering waits for, and until when.
     awaited: usize,
     deadline: Instant,
@@ -50,43 +60,12 @@ impl Servers {
         server: &IceServer,
         pair: Pair,
     ) -> Result<(), String> {
-        let trouble = |error| format!("{server}: {}", printable(error));
-        let place = self
-            .0
-            .iter()
-            .position(|it| it.pair == pair)
-            .unwrap_or(self.0.len());
         // One address may be listed as a STUN and as a TURN server.
-        if (self.0.get(place))
-            .is_none_or(|it| it.server.service == Service::Stun && it.server != *server)
-        {
-            let config = ClientConfig {
-                turn_serv_addr: pair.peer.to_string(),
-                local_addr: pair.local,
-                username: server.username.clone(),
-                password: server.password.clone(),
-                allocation_refresh_interval_cap: Some(REFRESH),
-                ..ClientConfig::default()
-            };
-            let contact = Contact {
-                server: server.clone(),
-                pair,
-                client: Client::new(config, provider()).map_err(trouble)?,
-                relayed: None,
-                awaited: 0,
-                deadline: now,
-            };
-            self.0
-                .splice(place..(place + 1).min(self.0.len()), [contact]);
+        (self.0).retain(|it| it.pair != pair || it.server.service == Service::Turn);
+        match self.0.iter_mut().find(|it| it.pair == pair) {
+            Some(contact) => contact.ask(now),
+            None => Contact::new(now, server, pair).map(|it| self.0.push(it)),
         }
-        let contact = &mut self.0[place];
-        (contact.client.send_binding_request_to(now, pair.peer)).map_err(trouble)?;
-        (contact.awaited, contact.deadline) = (contact.awaited + 1, now + PATIENCE);
-        if server.service == Service::Turn && contact.relayed.is_none() {
-            contact.client.allocate(now).map_err(trouble)?;
-            contact.awaited += 1;
-        }
-        Ok(())
     }
 
     /// Forgets the servers of a socket that has gone.
@@ -100,12 +79,15 @@ impl Servers {
 
     /// The way to the server that has `relayed`, if any has.
     pub(super) fn carrier_of(&self, relayed: SocketAddr) -> Option<Pair> {
-        Some(self.0.iter().find(|it| it.relayed == Some(relayed))?.pair)
+        Some(self.0.iter().find(|it| it.relayed() == Some(relayed))?.pair)
     }
 
     /// Queues `data` for the peer of a relayed `pair`. Until the server permits that peer, it is lost.
     pub(super) fn relay(&mut self, now: Instant, pair: Pair, data: &[u8]) {
-        let contact = self.0.iter_mut().find(|it| it.relayed == Some(pair.local));
+        let contact = self
+            .0
+            .iter_mut()
+            .find(|it| it.relayed() == Some(pair.local));
         if let Some(Ok(mut relay)) = contact.map(|it| it.client.relay(pair.local))
             && let Err(error) = (relay.create_permission(now, pair.peer))
                 .and_then(|_| relay.send_to(now, data, pair.peer))
@@ -136,11 +118,11 @@ impl Servers {
         true
     }
 
-    pub(super) fn poll_news(&mut self) -> Option<News> {
+    pub(super) fn poll_news(&mut self, now: Instant) -> Option<News> {
         self.0.iter_mut().find_map(|contact| {
             loop {
                 let event = contact.client.poll_event()?;
-                if let Some(news) = contact.on_event(event) {
+                if let Some(news) = contact.on_event(now, event) {
                     return Some(news);
                 }
             }
@@ -178,7 +160,7 @@ impl Servers {
     /// Gives the relays back.
     pub(super) fn close(&mut self, now: Instant) {
         for contact in &mut self.0 {
-            if let Some(Ok(mut relay)) = contact.relayed.map(|it| contact.client.relay(it)) {
+            if let Some(Ok(mut relay)) = contact.relayed().map(|it| contact.client.relay(it)) {
                 _ = relay.close(now);
             }
         }
@@ -186,22 +168,78 @@ impl Servers {
 }
 
 impl Contact {
-    fn on_event(&mut self, event: Event) -> Option<News> {
+    fn new(now: Instant, server: &IceServer, pair: Pair) -> Result<Self, String> {
+        let config = ClientConfig {
+            turn_serv_addr: pair.peer.to_string(),
+            local_addr: pair.local,
+            username: server.username.clone(),
+            password: server.password.clone(),
+            allocation_refresh_interval_cap: Some(REFRESH),
+            ..ClientConfig::default()
+        };
+        let mut contact = Self {
+            server: server.clone(),
+            pair,
+            client: Client::new(config, provider()).map_err(|it| format!("{server}: {it}"))?,
+            seen: None,
+            relay: Relay::None,
+            awaited: 0,
+            deadline: now,
+        };
+        contact.ask(now).map(|()| contact)
+    }
+
+    fn ask(&mut self, now: Instant) -> Result<(), String> {
+        (self.client.send_binding_request_to(now, self.pair.peer))
+            .map_err(|it| self.trouble(it))?;
+        (self.awaited, self.deadline) = (self.awaited + 1, now + PATIENCE);
+        if self.server.service == Service::Turn && self.relay == Relay::None {
+            self.client.allocate(now).map_err(|it| self.trouble(it))?;
+            (self.awaited, self.relay) = (self.awaited + 1, Relay::Asked);
+        }
+        Ok(())
+    }
+
+    fn relayed(&self) -> Option<SocketAddr> {
+        match self.relay {
+            Relay::At(address) => Some(address),
+            Relay::None | Relay::Asked => None,
+        }
+    }
+
+    fn on_event(&mut self, now: Instant, event: Event) -> Option<News> {
         let answer = match event {
             Event::DataIndicationOrChannelData(_, peer, data) => {
-                let local = self.relayed?;
+                let local = self.relayed()?;
                 return Some(News::Relayed(Pair { local, peer }, data.freeze()));
             }
             Event::BindingResponse(_, seen) => {
+                // A relay belongs to the address that asked for it, which a NAT may have changed.
+                let has_moved = self.seen.replace(seen).is_some_and(|before| before != seen);
+                if let Some(lost) = self.relayed().filter(|_| has_moved) {
+                    return Some(match Self::new(now, &self.server, self.pair) {
+                        Ok(new) => {
+                            *self = new;
+                            News::RelayLost(lost)
+                        }
+                        Err(trouble) => News::Trouble(trouble),
+                    });
+                }
                 Candidate::server_reflexive(seen, self.pair.local, Udp)
                     .map_err(|it| self.trouble(it))
             }
             Event::AllocateResponse(_, relayed) => {
-                self.relayed = Some(relayed);
+                self.relay = Relay::At(relayed);
                 Candidate::relayed(relayed, self.pair.local, Udp).map_err(|it| self.trouble(it))
             }
-            Event::BindingError(_, error) | Event::AllocateError(_, error) => {
+            Event::BindingError(_, error) => Err(self.trouble(error)),
+            Event::AllocateError(_, error) => {
+                self.relay = Relay::None;
                 Err(self.trouble(error))
+            }
+            Event::TransactionTimeout(_) if self.relay == Relay::Asked => {
+                self.relay = Relay::None;
+                return None;
             }
             Event::CreatePermissionError(_, error) | Event::RefreshAllocationError(_, _, error) => {
                 return Some(News::Trouble(self.trouble(error)));
