@@ -73,7 +73,7 @@ pub(crate) fn check(input: &[u8]) -> Outcome {
             "{message:?}"
         );
     }
-    Outcome::accepted_if(outcomes.iter().any(Result::is_ok))
+    Outcome::accepted_if(outcomes.iter().any(Result::is_ok) || matches!(fragment, Ok(Some(_))))
 }
 
 fn assert_lines(sdp: &str) {
