@@ -98,6 +98,11 @@ impl Relay {
         rerouted
     }
 
+    /// Whether [`Self::finish`] would return at once.
+    pub fn is_over(&self) -> bool {
+        self.links.as_ref().is_none_or(JoinHandle::is_finished)
+    }
+
     /// Waits for the end of the scenario. Nothing crosses after that.
     pub fn finish(mut self) -> Result<Wire> {
         let links = self.links.take().expect("only this takes it");
