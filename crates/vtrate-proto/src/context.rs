@@ -130,6 +130,11 @@ impl Context {
         self.agreement == Agreement::Negotiated
     }
 
+    /// Whether the peer is another stack that sends all its streams in one bundle, as a browser does.
+    pub(crate) fn is_strangers_bundle(&self) -> bool {
+        self.is_negotiated() && self.mid.is_some() && !self.has(Feature::Announce)
+    }
+
     /// Whether a feature that could confuse a stranger may be used.
     pub(crate) fn agreed(&self, feature: Feature) -> bool {
         self.has(feature) && (self.is_negotiated() || self.peer.is_some())

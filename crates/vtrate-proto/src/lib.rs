@@ -38,10 +38,10 @@ mod wall_time;
 
 pub use config::{
     Agreement, AudioConfig, AudioFormat, Budgets, CircuitBreakers, Config, ConfigError,
-    DecoderLimits, Direction, DtmfConfig, EcnMode, ExtensionId, Feature, Features, Inclusion,
-    KeepAlive, KeyframeFallback, Label, LossHandling, MidExtension, MirrorVersion, NalFraming,
-    Negotiated, Overhead, Parity, PayloadTypes, RateLimits, Repair, RtcpBudget, Sources,
-    VideoCodec, VideoConfig, VideoFormat,
+    DecoderLimits, Direction, DtmfConfig, EcnMode, ExtensionId, Feature, Features, FlexFecConfig,
+    Inclusion, KeepAlive, KeyframeFallback, Label, LossHandling, MidExtension, MirrorVersion,
+    NalFraming, Negotiated, Overhead, Parity, PayloadTypes, RateLimits, Repair, RtcpBudget,
+    Sources, VideoCodec, VideoConfig, VideoFormat,
 };
 pub use dtmf::{DtmfDigit, DtmfError};
 pub use endpoint::Endpoint;

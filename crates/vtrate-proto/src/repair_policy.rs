@@ -3,7 +3,7 @@
 use vtrate_control::Tradeoff;
 use vtrate_units::{TimeDelta, millis};
 
-use crate::config::{Config, LossHandling, MirrorVersion, Parity, Repair};
+use crate::config::{Config, FlexFecConfig, LossHandling, MirrorVersion, Parity, Repair};
 use crate::context::Context;
 
 /// After a burst of losses, repairs wait about this long for later frames to pay for them.
@@ -12,10 +12,19 @@ const BUDGET_WAIT: TimeDelta = millis(160);
 /// that leaves a quarter of the frozen time, and costs 0.9 dB.
 const HURRIED_WAIT: TimeDelta = millis(130);
 
+/// The kinds of parity.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Code {
+    /// That of `vtrate-fec`.
+    Own,
+    FlexFec(FlexFecConfig),
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct RepairPolicy {
     pub(crate) repair: Repair,
     parity: Parity,
+    flexfec: Option<FlexFecConfig>,
     tradeoff: Tradeoff,
     on_loss: LossHandling,
     max_playout_delay: TimeDelta,
@@ -26,6 +35,7 @@ impl RepairPolicy {
         Self {
             repair: config.repair,
             parity: config.parity,
+            flexfec: config.video.flexfec,
             tradeoff: config.tradeoff,
             on_loss: config.video.on_loss,
             max_playout_delay: config.max_playout_delay,
@@ -65,8 +75,16 @@ impl RepairPolicy {
         }
     }
 
-    /// Whether both ends allow parity.
-    pub(crate) fn has_parity(self, cx: &Context) -> bool {
-        self.parity != Parity::Off && cx.peer_parity().is_some()
+    /// The stronger kind of parity that both ends allow.
+    pub(crate) fn code(self, cx: &Context) -> Option<Code> {
+        let own = cx.peer_parity().map(|_| Code::Own);
+        (own.or(self.flexfec.map(Code::FlexFec))).filter(|_| self.parity != Parity::Off)
+    }
+
+    pub(crate) fn flexfec(self, cx: &Context) -> Option<FlexFecConfig> {
+        match self.code(cx)? {
+            Code::FlexFec(config) => Some(config),
+            Code::Own => None,
+        }
     }
 }

@@ -52,6 +52,12 @@ pub(crate) fn extension_length(elements: usize, mid: Option<(ExtensionId, &str)>
     }
 }
 
+/// Zeroes the transport-wide sequence number of a packet that [`Header::write`] gave one.
+pub(crate) fn clear_twcc_seq(packet: &mut [u8]) {
+    // It is the first element after the extension's own header.
+    packet[HEADER + 4..][1..TWCC_ELEMENT].fill(0);
+}
+
 /// What a packet's frame may be predicted from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Reliance {

@@ -22,8 +22,8 @@ pub use negotiated::{DecoderLimits, Negotiated};
 pub use rtcp::RtcpBudget;
 pub use streams::{Direction, PayloadTypes};
 pub use video::{
-    Budgets, Inclusion, KeyframeFallback, LossHandling, MirrorVersion, NalFraming, VideoCodec,
-    VideoConfig, VideoFormat,
+    Budgets, FlexFecConfig, Inclusion, KeyframeFallback, LossHandling, MirrorVersion, NalFraming,
+    VideoCodec, VideoConfig, VideoFormat,
 };
 
 pub use vtrate_control::{ConfigError, RateLimits};
@@ -176,7 +176,14 @@ impl Config {
     pub(crate) fn sent_types(&self) -> impl Iterator<Item = PayloadTypes> {
         let audio = self.audio.as_ref().map(|audio| audio.payload_type);
         let dtmf = (self.audio.as_ref()).and_then(|audio| Some(audio.dtmf?.payload_type));
-        let streams = [Some(self.video.payload_type), self.video.rtx, audio, dtmf];
+        let flexfec = self.video.flexfec.map(|it| it.payload_type.into());
+        let streams = [
+            Some(self.video.payload_type),
+            self.video.rtx,
+            flexfec,
+            audio,
+            dtmf,
+        ];
         streams.into_iter().flatten()
     }
 
@@ -209,7 +216,8 @@ pub enum Repair {
     None,
 }
 
-/// Whether adaptive repair may use parity. Both ends must be vtrate, and both must allow it.
+/// Whether adaptive repair may use parity. Both ends must be vtrate and allow it, or the peer must
+/// take [FlexFEC](VideoConfig::flexfec).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 #[doc(alias("FEC", "forward error correction"))]

@@ -44,6 +44,8 @@ pub struct Sources {
     pub rtx: Ssrc,
     /// The audio's.
     pub audio: Ssrc,
+    /// That of its parity, which a description names only as FlexFEC. `None` draws one.
+    pub parity: Option<Ssrc>,
     /// What ties them together.
     pub cname: Label,
 }
@@ -55,6 +57,7 @@ impl Sources {
             video,
             rtx,
             audio,
+            parity: None,
             cname,
         }
     }

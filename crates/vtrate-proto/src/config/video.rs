@@ -52,6 +52,9 @@ pub struct VideoConfig {
     pub orientation_id: Option<ExtensionId>,
     /// How this end asks for a keyframe where neither PLI nor FIR was agreed.
     pub keyframe_fallback: KeyframeFallback,
+    /// How parity is sent to a peer that is not vtrate, by default not at all. In settings for an
+    /// offer or an answer, `Some` asks for it. None is received.
+    pub flexfec: Option<FlexFecConfig>,
 }
 
 impl Default for VideoConfig {
@@ -74,6 +77,7 @@ impl Default for VideoConfig {
             also_receives: Vec::new(),
             orientation_id: None,
             keyframe_fallback: KeyframeFallback::None,
+            flexfec: None,
         }
     }
 }
@@ -88,6 +92,13 @@ impl VideoConfig {
                 if one == other {
                     return Err(ConfigError::SharedPayloadType(one));
                 }
+            }
+        }
+        if let Some(FlexFecConfig { payload_type, .. }) = self.flexfec {
+            PayloadTypes::from(payload_type).check()?;
+            let mut others = [self.payload_type].into_iter().chain(self.rtx);
+            if others.any(|other| other.send == payload_type) {
+                return Err(ConfigError::AmbiguousPayloadType(payload_type));
             }
         }
         self.check_received()?;
@@ -138,6 +149,26 @@ impl VideoConfig {
             rtx: self.rtx.map(|types| types.receive),
         };
         [own].into_iter().chain(self.also_receives.iter().copied())
+    }
+}
+
+/// FlexFEC in the form that browsers take: `flexfec-03`, with a flexible mask and an SSRC of its own.
+/// It needs per-packet feedback, from which [`Parity`](super::Parity) is planned.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct FlexFecConfig {
+    /// The payload type to send it on, by default 98.
+    pub payload_type: PayloadType,
+    /// For how long the peer keeps packets to rebuild others from, by default Chromium's 10 s.
+    pub repair_window: TimeDelta,
+}
+
+impl Default for FlexFecConfig {
+    fn default() -> Self {
+        Self {
+            payload_type: PayloadType::from_wire(98),
+            repair_window: secs(10),
+        }
     }
 }
 

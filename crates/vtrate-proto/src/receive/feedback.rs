@@ -83,10 +83,27 @@ impl Feedback {
         urgency: Urgency,
         cx: &Context,
     ) {
-        let (now, header, size) = (packet.at, &packet.header, packet.size);
         if media == MediaKind::Video || !self.is_twcc() {
-            self.choose_format(header, cx);
+            self.choose_format(&packet.header, cx);
         }
+        if self.note(packet, urgency) {
+            self.heard = packet.header.ssrc;
+            let most = MOST_CREDIT.max(self.last_size * 2.0);
+            self.credit = (self.credit + packet.size * SHARE).min(most);
+        }
+    }
+
+    /// Has a packet reported whether or not a stream goes on to [record](Self::record) it.
+    pub(super) fn log_arrival(&mut self, packet: &Incoming, cx: &Context) {
+        self.choose_format(&packet.header, cx);
+        if self.note(packet, Urgency::Usual) && self.heard == Ssrc::default() {
+            self.heard = packet.header.ssrc;
+        }
+    }
+
+    /// Returns whether the format in use can report the packet.
+    fn note(&mut self, packet: &Incoming, urgency: Urgency) -> bool {
+        let (now, header) = (packet.at, &packet.header);
         match (self.format, header.twcc_seq) {
             (Some(FeedbackFormat::Ccfb), _) => {
                 let space = SeqSpace::Stream(header.ssrc);
@@ -95,10 +112,8 @@ impl Feedback {
             (Some(FeedbackFormat::Twcc), Some(seq)) => {
                 self.log.record(now, SeqSpace::Transport, seq)
             }
-            _ => return,
+            _ => return false,
         }
-        self.heard = header.ssrc;
-        self.credit = (self.credit + size * SHARE).min(MOST_CREDIT.max(self.last_size * 2.0));
         let ends_silence = self.last_sent.is_some_and(|last| now - last > SILENCE);
         self.add_news(
             now,
@@ -108,6 +123,7 @@ impl Feedback {
                 urgency
             },
         );
+        true
     }
 
     fn choose_format(&mut self, header: &Header, cx: &Context) {
@@ -125,8 +141,8 @@ impl Feedback {
         {
             self.log.forget(SeqSpace::Transport);
         }
-        // Other stacks take a packet that TWCC reports twice for two packets.
-        let stranger = self.is_twcc() && cx.peer.is_none();
+        // Other stacks take a packet that is reported twice for two packets.
+        let stranger = (self.is_twcc() && cx.peer.is_none()) || cx.is_strangers_bundle();
         self.log.set_repeat(if stranger {
             Repeat::Never
         } else {

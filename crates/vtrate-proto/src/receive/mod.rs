@@ -101,8 +101,9 @@ impl Receiver {
         formats: &mut Formats,
         cx: &mut Context,
     ) -> Sign {
-        let mut is_used = false;
-        match Incoming::parse(arrived, ecn, data, cx).map(|packet| self.screen(packet, port)) {
+        let (mut is_used, packet) = (false, Incoming::parse(arrived, ecn, data, cx));
+        let packet = packet.and_then(|packet| self.acknowledge_bundled(packet, cx));
+        match packet.map(|packet| self.screen(packet, port)) {
             Ok(Screened::Passed(packet)) => is_used = self.take(packet, port, formats, cx),
             Ok(Screened::Held) => self.count(Refusal::Stray),
             Ok(Screened::Succession(packets)) => {
@@ -115,6 +116,19 @@ impl Receiver {
         }
         self.play_out(now, formats, cx);
         Sign::Regular
+    }
+
+    /// A browser's estimator takes every packet for lost that is not acknowledged, and it probes with
+    /// some that no stream has a use for: old resends, and padding on SSRC 0.
+    fn acknowledge_bundled(&mut self, packet: Incoming, cx: &Context) -> Result<Incoming, Refusal> {
+        if !cx.is_strangers_bundle() {
+            return Ok(packet);
+        }
+        self.feedback.log_arrival(&packet, cx);
+        match packet.header.ssrc == Ssrc(0) && packet.payload.is_empty() {
+            true => Err(Refusal::Stray),
+            false => Ok(packet),
+        }
     }
 
     /// What a packet carries of the video. A number that the video has given up may now be the audio's.

@@ -2,12 +2,14 @@
 
 mod audio_rate;
 mod breakers;
+mod browser;
 mod camera;
 mod clocks;
 mod decoder_limits;
 mod devices;
 mod duo;
 mod ecn;
+mod flexfec;
 mod formats;
 mod h265;
 mod hints;

@@ -8,7 +8,7 @@ use super::history::{History, Line};
 use super::local::Stack;
 use super::read::{Description, Section};
 use super::write::{Draft, description, direction_of};
-use super::{Error, Local, Path, Security, Terms, level, names, rtcp};
+use super::{Error, Local, Path, Security, Terms, feedback, flexfec, level, names, rtcp};
 use crate::srtp::{Key, Keys};
 
 /// The section that gives the main stream its address, and the one that gives audio another.
@@ -208,6 +208,7 @@ impl Local {
         let mut formats = vec![self.video_answering(&offered.first)];
         let rtx = config.video.rtx.map(|rtx| rtx.receive);
         formats.extend(rtx.map(|rtx| Format::rtx(rtx, offered.first.format.number)));
+        formats.extend((config.video.flexfec).map(|it| flexfec::format(it.payload_type, it)));
         terms.history.note_own(MediaKind::Video, &formats);
 
         let (port, protocol) = (
@@ -218,10 +219,12 @@ impl Local {
         (terms.ecn.iter()).for_each(|initiation| draft.add_ecn(config, *initiation));
         let level = level::limits(config, offered.first.codec, &formats[0]).rate;
         let is_stated = offered.first.format.parameter("profile-level-id").is_some();
-        draft.add_max_rate(
-            config,
-            level.filter(|_| is_stated || !formats[0].is("H264")),
-        );
+        if self.states_max_rate() {
+            draft.add_max_rate(
+                config,
+                level.filter(|_| is_stated || !formats[0].is("H264")),
+            );
+        }
         draft.add_video(config, &formats[..1]);
         rtcp::answer(&mut draft, agreed.video_rtcp);
         (agreed.mid.iter()).for_each(|mid| names::add_mid_extension(&mut draft, mid.id));
@@ -244,6 +247,14 @@ impl Local {
         );
         if let Some(initiation) = terms.ecn.filter(|_| offered.section.ecn().is_some()) {
             draft.add_ecn(config, initiation);
+        }
+        if self.stack == Stack::WebRtc {
+            let theirs = offered.section.features(offered.first.format.number);
+            let mut common = feedback::common(config.features, theirs);
+            if offered.section.twcc_id() != Some(config.video.transport_cc_id) {
+                common = common.without(Feature::TransportCc);
+            }
+            draft.add_audio_feedback(common, config.video.transport_cc_id, &formats);
         }
         (config.audio.iter()).for_each(|audio| draft.add_direction(audio.direction));
         rtcp::answer(&mut draft, agreed.audio_rtcp);

@@ -2,7 +2,9 @@
 
 use std::net::SocketAddr;
 
-use vtrate_proto::{Config, Direction, Feature, Inclusion, MediaKind, Repair, VideoCodec};
+use vtrate_proto::{
+    Config, Direction, Feature, Inclusion, MediaKind, RateLimits, Repair, VideoCodec,
+};
 use vtrate_units::{ClockRate, PayloadType};
 
 use super::format::Format;
@@ -214,6 +216,14 @@ impl Local {
         }
     }
 
+    /// Whether this end tells the peer the most that it takes. A browser finds its own rate, so the
+    /// default maximum, which is for sending, would only hold it back.
+    pub(super) fn states_max_rate(&self) -> bool {
+        self.stack != Stack::WebRtc
+            || self.config.receive_limits.is_some()
+            || self.config.limits.max() != RateLimits::default().max()
+    }
+
     pub(super) fn h264_abilities(&self) -> Abilities<'_> {
         Abilities {
             own: self.h264_profile,
@@ -254,6 +264,7 @@ impl Local {
             config.features = config.features.without(Feature::Nack);
             config.video.rtx = None;
         }
+        config.video.flexfec = super::flexfec::wanted(&config);
         config.audio.take_if(|_| self.audio_codecs.is_empty());
         config.check()?;
         Ok(config)

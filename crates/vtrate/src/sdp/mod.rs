@@ -31,6 +31,7 @@ mod choice;
 mod ecn;
 mod error;
 mod feedback;
+mod flexfec;
 mod format;
 mod history;
 mod level;

@@ -22,22 +22,31 @@ pub(super) fn draw(config: &Config) -> Sources {
     let mut bits = [0; 12];
     fill_random(&mut bits);
     let cname = base64::Engine::encode(&base64::engine::general_purpose::STANDARD, bits);
-    Sources::new(
+    let mut sources = Sources::new(
         ssrcs.map(|fixed| fixed.unwrap_or_else(|| Ssrc(word().max(2)))),
         Label::new(&cname).expect("Base64 makes 16 visible characters of 12 bytes"),
-    )
+    );
+    sources.parity = Some(Ssrc(word().max(2)));
+    sources
 }
 
-/// RFC 4588 section 8.3: the group says which SSRC repairs which.
+/// RFC 4588 section 8.3 and RFC 5956 section 4.3: the groups say which SSRC repairs which.
 pub(super) fn add_video(draft: &mut Draft, config: &Config, sources: &Sources) {
     if !config.video.direction.sends() {
         return;
     }
     let rtx = config.video.rtx.map(|_| sources.rtx);
-    if let Some(rtx) = rtx {
-        draft.add("ssrc-group", format!("FID {} {}", sources.video.0, rtx.0));
+    let flexfec = config.video.flexfec.and(sources.parity);
+    for (semantics, ssrc) in [("FID", rtx), ("FEC-FR", flexfec)] {
+        if let Some(Ssrc(ssrc)) = ssrc {
+            draft.add(
+                "ssrc-group",
+                format!("{semantics} {} {ssrc}", sources.video.0),
+            );
+        }
     }
-    ([sources.video].into_iter().chain(rtx)).for_each(|ssrc| add_ssrc(draft, ssrc, sources));
+    ([sources.video].into_iter().chain(rtx).chain(flexfec))
+        .for_each(|ssrc| add_ssrc(draft, ssrc, sources));
 }
 
 pub(super) fn add_audio(draft: &mut Draft, config: &Config, sources: &Sources) {

@@ -10,7 +10,7 @@ use super::choice::{AudioChoice, Choice, VideoChoice};
 use super::feedback::{self, ORIENTATION_URI};
 use super::names::MID_URI;
 use super::read::{Scope, Section};
-use super::{Local, bandwidth, rtcp};
+use super::{Local, bandwidth, flexfec, rtcp};
 
 pub(super) fn narrow(local: &Local, config: &mut Config, choice: &Choice<'_>) {
     let video = (choice.video.as_ref()).map(|it| (it.section, it.first.format.number));
@@ -23,6 +23,7 @@ pub(super) fn narrow(local: &Local, config: &mut Config, choice: &Choice<'_>) {
     config.features = feedback::common(config.features, video.map_or(Features::NONE, usable));
     config.agreement = Agreement::Negotiated;
     narrow_video(config, choice.video.as_ref());
+    config.video.flexfec = video.and_then(|(section, _)| flexfec::agree(config, section));
     config.audio = (config.audio.take().zip(choice.audio.as_ref()))
         .map(|(ours, theirs)| narrow_audio(ours, theirs));
 
@@ -34,7 +35,9 @@ pub(super) fn narrow(local: &Local, config: &mut Config, choice: &Choice<'_>) {
     if let Some(video) = &choice.video {
         negotiated.peer_decoder = local.peer_decoder(config, &video.first);
     }
+    let (limits, is_unlimited) = (config.limits, !local.states_max_rate());
     bandwidth::limit(config, &mut negotiated, choice);
+    (config.receive_limits).take_if(|_| is_unlimited && config.limits == limits);
     config.negotiated = Some(negotiated);
 }
 

@@ -5,7 +5,7 @@ use vtrate_units::{ClockRate, PayloadType};
 
 use super::format::Format;
 use super::history::History;
-use super::{AudioCodec, Local, Terms};
+use super::{AudioCodec, Local, Terms, flexfec};
 
 /// The numbers that browsers give the MID and the orientation.
 const USUAL_MID: ExtensionId = ExtensionId::new(4).unwrap();
@@ -77,6 +77,10 @@ impl Local {
                 let format = |number, _: Option<&Format>| Format::rtx(number, original);
                 numbering.add(|it| it.repairs(original), wanted(rtx.receive), format);
             }
+        }
+        if let Some(wanted) = video.flexfec.filter(|_| !numbering.formats.is_empty()) {
+            let format = |number, _: Option<&Format>| flexfec::format(number, wanted);
+            numbering.add(|it| it.is(flexfec::NAME), Some(wanted.payload_type), format);
         }
         numbering.finish()
     }

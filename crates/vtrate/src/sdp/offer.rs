@@ -252,6 +252,13 @@ impl Offer {
         (self.local).add_attributes(&mut draft, direction_of(config, offered.media));
         if let (MediaKind::Audio, Some(audio)) = (offered.media, &config.audio) {
             draft.add_direction(audio.direction);
+            if self.local.stack == Stack::WebRtc && self.offered(MediaKind::Video).is_some() {
+                draft.add_audio_feedback(
+                    config.features,
+                    config.video.transport_cc_id,
+                    &offered.formats,
+                );
+            }
             names::add_audio(&mut draft, config, &self.sources);
             return draft;
         }
@@ -264,7 +271,9 @@ impl Offer {
         let level = rates
             .collect::<Option<Vec<_>>>()
             .and_then(|it| it.into_iter().max());
-        draft.add_max_rate(config, level);
+        if self.local.states_max_rate() {
+            draft.add_max_rate(config, level);
+        }
         draft.add_video(config, &formats);
         names::add_video(&mut draft, config, &self.sources);
         draft

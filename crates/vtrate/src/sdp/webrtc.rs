@@ -164,6 +164,7 @@ impl Local {
         let mut local = self.clone();
         (local.stack, local.suites, local.rtcp_mux) = (Stack::WebRtc, None, true);
         (local.address, local.audio_port) = (PLACEHOLDER, PLACEHOLDER.port());
+        local.config.video.flexfec.get_or_insert_default();
         local.attributes.extend([
             format!("fingerprint:{fingerprint}"),
             format!("setup:{}", setup.name()),

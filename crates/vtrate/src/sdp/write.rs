@@ -3,7 +3,9 @@
 use std::net::IpAddr;
 
 use sdp_types::{Attribute, Bandwidth, Connection, Media, Origin, Session, Time};
-use vtrate_proto::{Config, Direction, Feature, LossHandling, MediaKind, Overhead};
+use vtrate_proto::{
+    Config, Direction, ExtensionId, Feature, Features, LossHandling, MediaKind, Overhead,
+};
 use vtrate_units::{Bitrate, bytes};
 
 use super::ecn::{self, Initiation};
@@ -170,6 +172,26 @@ impl Draft {
                 self.add(OWN_ATTRIBUTE, format!("version=1;mirror={}", version.0))
             }
             _ => self.add(OWN_ATTRIBUTE, "version=1"),
+        }
+    }
+
+    /// Lets per-packet feedback cover the audio of a bundle. A browser's estimator counts audio only
+    /// then, and Chromium wants the same kind of feedback in every section.
+    pub(super) fn add_audio_feedback(
+        &mut self,
+        features: Features,
+        id: ExtensionId,
+        formats: &[Format],
+    ) {
+        let is_named = self.0.attributes.iter().any(|it| it.attribute == "rtcp-fb");
+        if features.has(Feature::Ccfb) && !is_named {
+            self.add("rtcp-fb", "* ack ccfb");
+        }
+        if features.has(Feature::TransportCc) {
+            for codec in formats.iter().filter(|it| !it.is_dtmf()) {
+                self.add("rtcp-fb", format!("{} transport-cc", codec.number));
+            }
+            self.add("extmap", format!("{} {TWCC_URI}", id.get()));
         }
     }
 

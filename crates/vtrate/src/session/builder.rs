@@ -147,6 +147,7 @@ fn claim_ssrcs(config: &mut Config, wire: &mut Wire) -> Result<(), Error> {
     let streams = [
         Some((MediaKind::Video, video.ssrc, named.map(|it| it.video))),
         (video.rtx).map(|_| (MediaKind::Video, video.rtx_ssrc, named.map(|it| it.rtx))),
+        Some((MediaKind::Video, None, named.and_then(|it| it.parity))),
         (config.audio.as_ref()).map(|it| (MediaKind::Audio, it.ssrc, named.map(|it| it.audio))),
     ];
     let mut are_free = true;

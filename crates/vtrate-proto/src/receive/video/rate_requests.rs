@@ -162,6 +162,7 @@ impl RateRequests {
 fn peer_steers_itself(feedback: &Feedback, cx: &Context) -> bool {
     match cx.peer {
         Some(peer) => peer.signal == Signal::PacketFeedback && feedback.is_on(),
-        None => feedback.is_twcc() && !cx.has(Feature::Tmmbr),
+        None if cx.has(Feature::Tmmbr) => false,
+        None => feedback.is_twcc() || (feedback.is_on() && cx.is_strangers_bundle()),
     }
 }

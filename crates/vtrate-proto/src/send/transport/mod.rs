@@ -14,7 +14,8 @@ mod sent_packets;
 mod video_cap;
 
 use vtrate_control::{
-    LinkHint, Marks, MediaKind, Observation, PacketId, PacketKind, Reason, SenderState, SentPacket,
+    Fate, LinkHint, Marks, MediaKind, Observation, PacketId, PacketKind, Reason, SenderState,
+    SentPacket,
 };
 use vtrate_rtcp::{Packet, WithEcn};
 use vtrate_units::{Bitrate, DataSize, Ecn, SeqNo, Share, TimeDelta, Timestamp, bytes};
@@ -244,6 +245,11 @@ impl Transport {
 
     pub(super) fn carries_parity(&self) -> bool {
         !self.packets.drops_parity()
+    }
+
+    /// What is known of a packet that left in the last 2 s. `None` while it is on its way.
+    pub(super) fn fate_of(&self, id: PacketId) -> Option<Fate> {
+        self.packets.fate_of(id)
     }
 
     pub(super) fn newest_arrived(&self) -> Option<PacketId> {

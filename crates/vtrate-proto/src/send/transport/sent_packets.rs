@@ -95,6 +95,8 @@ pub(super) struct SentPackets {
     pub(super) marked: u64,
     /// How many parity packets have left since the last long pause in them, and when the latest did.
     parity_sent: (u64, Timestamp),
+    /// Whether any has arrived. TWCC tells that without a word of its stream.
+    parity_arrived: bool,
     /// For the controller, not yet in order.
     results: Vec<PacketResult>,
     /// For the repairs.
@@ -213,6 +215,7 @@ impl SentPackets {
         });
         let is_of_route = id.0 >= self.first_of_route;
         entry.arrived_as = ecn;
+        self.parity_arrived |= entry.numbers.role == Role::Parity;
         self.marked += u64::from(ecn == Ecn::Ce);
         if std::mem::replace(&mut entry.state, State::Arrived(arrival)) == State::Lost
             && is_of_route
@@ -342,7 +345,21 @@ impl SentPackets {
 
     /// Whether so much parity has left with none reported that the path seems to filter it out.
     pub(super) fn drops_parity(&self) -> bool {
-        self.streams[Role::Parity as usize].1.mentioned.is_none() && self.parity_sent.0 > BLOCKED
+        let is_mentioned = self.streams[Role::Parity as usize].1.mentioned.is_some();
+        !(is_mentioned || self.parity_arrived) && self.parity_sent.0 > BLOCKED
+    }
+
+    /// Only packets that have arrived are forgotten before [`LOST_AGE`].
+    pub(super) fn fate_of(&self, id: PacketId) -> Option<Fate> {
+        let Some(place) = id.0.checked_sub(self.first) else {
+            return Some(Fate::Arrived(Timestamp::default()));
+        };
+        match self.entries.get(place as usize)?.state {
+            State::Flying => None,
+            State::Missing | State::Lost => Some(Fate::Lost),
+            State::Unreported => Some(Fate::Unknown),
+            State::Arrived(at) => Some(Fate::Arrived(at.unwrap_or_default())),
+        }
     }
 
     /// The latest packet to be sent of those that arrived.

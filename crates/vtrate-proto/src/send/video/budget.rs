@@ -104,7 +104,7 @@ impl Budget {
             // Where parity is agreed, light loss is repaired and concealment is the last resort.
             let is_light = self.thresholds.scheme(capture.error_rate) == Scheme::SourceOnly;
             let repairs_all =
-                protection.sends_parity() || (is_light && repairs.policy.has_parity(cx));
+                protection.sends_parity() || (is_light && repairs.policy.code(cx).is_some());
             if repairs.policy.mirrors(cx) && !repairs_all {
                 capture.recovery = Recovery::Mirrored;
             }

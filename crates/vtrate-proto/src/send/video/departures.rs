@@ -49,20 +49,20 @@ impl Departures<'_> {
             return Some(transmit);
         }
         while let Some(more) = self.protection.take_due() {
-            if let Some((parity, window)) =
-                (self.streams).protect(now, more == 0, self.repairs, transport, cx)
-            {
+            if let Some(parity) = self.parity(now, more, transport, cx) {
                 let payload = parity.data.len() - rtp::HEADER;
                 (self.budget.planner).spend(cx.overhead.cost(rtp::HEADER, payload));
-                self.protection.on_parity_sent(id, window);
                 return Some(parity);
             }
         }
         if let Some(packet) = self.queue.pop() {
             self.protection.on_source(packet.marker);
-            let sending = Sending::of(&packet, self.streams.media.next_seq(), id);
+            let seq = self.streams.media.next_seq();
+            let sending = Sending::of(&packet, seq, id);
             self.on_sending(now, sending, transport, cx);
-            return Some((self.streams).send(now, packet, self.repairs, transport, cx));
+            let transmit = (self.streams).send(now, packet, self.repairs, transport, cx);
+            (self.protection).on_written(now, (seq, id), &transmit.data, cx);
+            return Some(transmit);
         }
         if let Some(packet) = self.repairs.copy(id) {
             return Some(self.streams.resend(now, packet, transport, cx));
@@ -70,6 +70,29 @@ impl Departures<'_> {
         transport.pacer.padding_due().filter(|due| *due <= now)?;
         let frame = self.repairs.latest_frame()?;
         Some((self.streams).pad(now, frame, self.repairs, transport, cx))
+    }
+
+    /// The parity packet that is due, of which `more` follow at once.
+    fn parity(
+        &mut self,
+        now: Timestamp,
+        more: u32,
+        transport: &mut Transport,
+        cx: &Context,
+    ) -> Option<Transmit> {
+        let Some(config) = self.protection.policy.flexfec(cx) else {
+            let id = transport.next_id();
+            let (parity, window) =
+                (self.streams).protect(now, more == 0, self.repairs, transport, cx)?;
+            self.protection.on_parity_sent(id, window);
+            return Some(parity);
+        };
+        let (from, frame) = (self.repairs.first_of_use(), self.repairs.latest_frame()?);
+        let payload = &mut self.streams.parity_payload;
+        (self.protection).write_flexfec(now, (from, config), transport, payload)?;
+        // The draft's section 4.1 leaves the marker unused.
+        let labels = (config.payload_type, false);
+        Some((self.streams).send_parity(now, labels, frame, transport, cx))
     }
 
     fn on_sending(

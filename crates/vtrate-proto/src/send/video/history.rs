@@ -19,6 +19,8 @@ pub(super) enum State {
     Sent(PacketId),
     /// Missing, but parity that is under way may rebuild it.
     Deferred,
+    /// Lost, but the peer has the FlexFEC to rebuild it. It is kept in case the peer asks all the same.
+    Rebuilt,
     /// Missing, and waiting for the budget to pay for a resend.
     Missing,
     /// Paid for, and waiting for the pacer.
@@ -65,7 +67,7 @@ impl History {
             match oldest.state {
                 State::Deferred | State::Missing | State::Paid => pushed_out = Some(self.first),
                 State::Sent(_) => self.expired = Some(self.first),
-                State::Settled => {}
+                State::Rebuilt | State::Settled => {}
             }
             self.packets.pop_front();
             self.first = self.first + 1;

@@ -33,7 +33,7 @@ impl Mending<'_> {
     /// Gives the budget what it must know of earlier frames before it plans a capture.
     pub(super) fn on_capture(&mut self, now: Timestamp, transport: &Transport, cx: &mut Context) {
         match self.choose_timing(transport, cx) {
-            Timing::Instant => self.review_instant(now, cx),
+            Timing::Instant => self.review_instant(now, transport, cx),
             _ => self.review_buffered(now, transport, cx),
         }
     }
@@ -50,9 +50,9 @@ impl Mending<'_> {
     }
 
     /// Takes stock of the previous frame. No resend is paid from the new budget unless scheme 3 says so.
-    fn review_instant(&mut self, now: Timestamp, cx: &Context) {
+    fn review_instant(&mut self, now: Timestamp, transport: &Transport, cx: &Context) {
         self.protection.plan(self.interval, None, cx);
-        self.find_missing(now, cx);
+        self.find_missing(now, transport, cx);
         (self.instant.iter_mut()).for_each(|instant| instant.measure_error_rate());
         self.budget.residual = self
             .repairs
@@ -83,7 +83,7 @@ impl Mending<'_> {
         if let Some(newest) = transport.newest_arrived() {
             self.protection.on_passed(newest);
         }
-        self.find_missing(now, cx);
+        self.find_missing(now, transport, cx);
         if self.recovery_is_quicker(now, transport, cx) {
             self.start_afresh(cx);
         }
@@ -123,11 +123,11 @@ impl Mending<'_> {
         self.repairs.on_verdict(verdict, transport, cx);
     }
 
-    fn find_missing(&mut self, now: Timestamp, cx: &Context) {
+    fn find_missing(&mut self, now: Timestamp, transport: &Transport, cx: &Context) {
         while let Some((seq, id)) = self.instant.as_mut().and_then(|it| it.take_overdue(now)) {
             self.repairs.on_missing(seq, id, cx);
         }
-        self.repairs.review(now, self.protection, cx);
+        self.repairs.review(now, self.protection, transport, cx);
     }
 
     /// Whether a recovery frame would cost less than the resends, and show a newer picture.

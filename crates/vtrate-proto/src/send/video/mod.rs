@@ -379,7 +379,7 @@ impl VideoSender {
         let (own, rtt) = (self.streams.media.ssrc, cx.rtt.get().unwrap_or_default());
         match packet {
             Packet::Nack { media, lost, .. } if *media == own => {
-                self.repairs.on_nack(now, lost, cx)
+                self.repairs.on_nack(now, lost, &mut self.protection, cx)
             }
             Packet::Pli { media, .. } if *media == own => self.keyframes.on_request(now, rtt),
             Packet::Fir { requests, .. } => {

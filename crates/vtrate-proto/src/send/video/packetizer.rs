@@ -5,6 +5,7 @@ use vtrate_control::{Fate, PacketId};
 use vtrate_retransmit::{Outcome, SliceSizer};
 use vtrate_units::{DataSize, Share, bytes};
 
+use super::protection::FLEXFEC_HEADER;
 use super::queue::{FrameTag, VideoPacket};
 use crate::bounds::{MAX_FRAME, MAX_FRAME_PACKETS};
 use crate::config::{Config, NalFraming, Repair, VideoCodec};
@@ -204,6 +205,12 @@ impl Packetizer {
         let is_oriented =
             cx.orientation_id.is_some() && (self.orientation.is_some() || self.is_single_nal);
         let elements = rtp::TWCC_ELEMENT + usize::from(is_oriented) * rtp::BYTE_ELEMENT;
+        if self.policy.flexfec(cx).is_some() {
+            // FlexFEC has a header extension of its own, and sums that of the packet as payload.
+            let length = |elements| rtp::extension_length(elements, cx.mid_of(MediaKind::Video));
+            let headers = rtp::HEADER + length(rtp::TWCC_ELEMENT) + FLEXFEC_HEADER;
+            return cx.packet_limit().get() - bytes(headers + length(elements));
+        }
         let resent = rtp::extension_length(elements, None) + rtp::RTX_PREFIX;
         cx.max_packet - bytes(rtp::HEADER + resent.max(vtrate_fec::OVERHEAD))
     }

@@ -10,7 +10,7 @@ use vtrate_units::{DataSize, SeqNo, Share, TimeDelta, Timestamp, millis};
 use super::coverage::Coverage;
 use super::history::{History, State, Stored};
 use super::mirror::MirrorNews;
-use super::protection::Protection;
+use super::protection::{Outlook, Protection};
 use super::queue::{FrameId, FrameTag, VideoPacket};
 use crate::bounds::MAX_REPAIR_AGE;
 use crate::config::Repair;
@@ -148,23 +148,33 @@ impl Repairs {
 
     /// Moves on the deferred packets that the parity under way is too little for. It serves the
     /// oldest first, so the newest are resent.
-    pub(super) fn review(&mut self, now: Timestamp, protection: &Protection, cx: &Context) {
+    pub(super) fn review(
+        &mut self,
+        now: Timestamp,
+        protection: &Protection,
+        transport: &Transport,
+        cx: &Context,
+    ) {
         if self.deferred.is_empty() {
             return;
         }
-        let (mut deferred, mut kept) = (std::mem::take(&mut self.deferred), 0.0);
+        let (mut deferred, mut kept) = (std::mem::take(&mut self.deferred), 0);
+        let outlook = protection.outlook(transport, cx);
         deferred.retain(|&seq| {
             let Some(stored) = (self.history.get(seq)).filter(|it| it.state == State::Deferred)
             else {
                 return false;
             };
-            let waits = now - stored.first_sent < cx.repair_round() + LONGEST_DEFERRAL
-                && protection.cover_for(seq) >= kept + 1.0;
-            match waits {
-                true => kept += 1.0,
-                false => self.mark_missing(seq),
+            let may_wait = now - stored.first_sent < cx.repair_round() + LONGEST_DEFERRAL;
+            match outlook(seq, kept) {
+                Outlook::Expected if may_wait => {
+                    kept += 1;
+                    return true;
+                }
+                Outlook::Rebuilt => stored.state = State::Rebuilt,
+                _ => self.mark_missing(seq),
             }
-            waits
+            false
         });
         self.deferred = deferred;
     }
@@ -187,6 +197,11 @@ impl Repairs {
         self.history.unsettled(from, vtrate_fec::MAX_WINDOW)
     }
 
+    /// The first packet that FlexFEC may cover. It protects the whole header, so no change holds it up.
+    pub(super) fn first_of_use(&self) -> SeqNo {
+        (self.fresh_start.max(self.useless_before)).max(self.sealed_before)
+    }
+
     /// The sending `id` of a packet did not arrive.
     pub(super) fn on_missing(&mut self, seq: SeqNo, id: PacketId, cx: &Context) {
         match self.history.get(seq).map(|stored| stored.state) {
@@ -196,18 +211,26 @@ impl Repairs {
         }
     }
 
-    /// A NACK that left before the last resend could arrive is ignored.
-    pub(super) fn on_nack(&mut self, now: Timestamp, lost: &[u16], cx: &Context) {
+    /// A NACK that left before the last resend could arrive is ignored. A browser sends its first
+    /// without waiting for FlexFEC.
+    pub(super) fn on_nack(
+        &mut self,
+        now: Timestamp,
+        lost: &[u16],
+        protection: &mut Protection,
+        cx: &Context,
+    ) {
         if self.policy.repair == Repair::None {
             return;
         }
         for &wire in lost {
             let seq = self.history.unwrap(wire);
-            if let Some(stored) = self.history.get(seq)
-                && matches!(stored.state, State::Sent(_))
-                && stored.resent.is_none_or(|at| now - at >= cx.rtt.or_guess())
-            {
-                self.mark_missing(seq);
+            let is_covered = protection.on_nack(seq);
+            match self.history.get(seq).map(|it| (it.state, it.resent)) {
+                Some((_, Some(resent))) if now - resent < cx.rtt.or_guess() => {}
+                Some((State::Sent(id), _)) if is_covered => self.defer(seq, id, cx),
+                Some((State::Sent(_) | State::Rebuilt, _)) => self.mark_missing(seq),
+                _ => {}
             }
         }
     }

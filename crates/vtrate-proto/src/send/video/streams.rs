@@ -37,12 +37,13 @@ pub(crate) struct VideoStreams {
     /// a later offer.
     taken: Vec<PayloadType>,
     /// The latest parity payload. Kept for its allocation.
-    parity_payload: Vec<u8>,
+    pub(super) parity_payload: Vec<u8>,
 }
 
 impl VideoStreams {
     pub(super) fn new(call: &Config, random: &mut fastrand::Rng) -> Self {
-        let (config, mid) = (&call.video, Negotiated::of(call).mid);
+        let (config, Negotiated { mid, sources, .. }) = (&call.video, Negotiated::of(call));
+        let parity_ssrc = sources.and_then(|named| named.parity);
         Self {
             media: RtpStream::new(config.ssrc, ClockRate::VIDEO, random),
             labels: Labels {
@@ -58,7 +59,7 @@ impl VideoStreams {
             rtx: RtpStream::new(config.rtx_ssrc, ClockRate::VIDEO, random),
             rtx_payload_type: config.rtx.map(|types| types.send),
             // Drawn aside, so that a seed gives the other streams the numbers that it always has.
-            parity: RtpStream::new(None, ClockRate::VIDEO, &mut random.clone().fork()),
+            parity: RtpStream::new(parity_ssrc, ClockRate::VIDEO, &mut random.clone().fork()),
             parity_payload: Vec::new(),
         }
     }
@@ -164,9 +165,25 @@ impl VideoStreams {
             };
             writer.add(tag.to_wire(), &payload.parts()).ok()?;
         }
+        let parity = self.send_parity(now, (payload_type, marker), frame, transport, cx);
+        Some((parity, window))
+    }
+
+    /// Sends the parity that was last written, with the timestamp of `frame`.
+    pub(super) fn send_parity(
+        &mut self,
+        now: Timestamp,
+        (payload_type, marker): (PayloadType, bool),
+        frame: FrameTag,
+        transport: &mut Transport,
+        cx: &Context,
+    ) -> Transmit {
         let draft = Draft {
             kind: PacketKind::Parity,
-            numbers: (self.parity).number(now, Role::Parity, self.parity_payload.len()),
+            numbers: Numbers {
+                twcc: transport.number(cx),
+                ..(self.parity).number(now, Role::Parity, self.parity_payload.len())
+            },
             payload_type,
             rtp_time: frame.rtp_time,
             marker,
@@ -174,7 +191,7 @@ impl VideoStreams {
             orientation: None,
             payload: [&[], &[], &self.parity_payload],
         };
-        Some((transport.send(now, draft, cx), window))
+        transport.send(now, draft, cx)
     }
 
     /// Sends padding with the timestamp of `frame`.

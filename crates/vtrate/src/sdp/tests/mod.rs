@@ -1,4 +1,5 @@
 mod ecn;
+mod flexfec;
 mod formats;
 mod later;
 mod limits;

@@ -1,18 +1,22 @@
 //! Redundancy for the video: the planner's choice, and the parity that follows from it.
 
+mod flexfec;
 mod plan;
 
 use std::collections::VecDeque;
 use std::ops::Range;
 
 use vtrate_control::PacketId;
-use vtrate_units::{DataSize, SeqNo, Share, TimeDelta, millis};
+use vtrate_units::{DataSize, SeqNo, Share, TimeDelta, Timestamp, millis};
 
+use self::flexfec::{FlexFec, NextSum};
+pub(super) use self::flexfec::{MAX_HEADER as FLEXFEC_HEADER, Outlook};
 use self::plan::{Price, Situation};
-use crate::config::Config;
+use crate::config::{Config, FlexFecConfig};
 use crate::context::Context;
 use crate::repair_policy::RepairPolicy;
-use crate::send::transport::{Loss, Transport};
+use crate::rtp;
+use crate::send::transport::{Loss, Transport, uses_twcc};
 
 /// From a packet's loss until a report about it leaves: the next packet must show the gap, and
 /// reordering be ruled out.
@@ -37,6 +41,7 @@ pub(super) struct Protection {
     sources_since: u32,
     /// The parity that feedback has not yet passed, with its windows.
     flying: VecDeque<(PacketId, Range<SeqNo>)>,
+    flexfec: FlexFec,
 }
 
 impl Protection {
@@ -56,6 +61,7 @@ impl Protection {
             due: 0,
             sources_since: 0,
             flying: VecDeque::new(),
+            flexfec: FlexFec::default(),
         }
     }
 
@@ -73,9 +79,11 @@ impl Protection {
             packets: self.situation.packets,
         };
         let carried = transport.is_some_and(Transport::carries_parity);
-        self.ratio = match carried && self.policy.has_parity(cx) && !cx.rtt.is_short() {
-            true => self.situation.parity(self.price, self.ratio),
-            false => 0.0,
+        self.ratio = match self.policy.code(cx) {
+            Some(code) if carried && !cx.rtt.is_short() => {
+                self.situation.parity(code, self.price, self.ratio)
+            }
+            _ => 0.0,
         };
     }
 
@@ -106,6 +114,62 @@ impl Protection {
         }
     }
 
+    /// The same packet, as it was written.
+    pub(super) fn on_written(
+        &mut self,
+        now: Timestamp,
+        numbers: (SeqNo, PacketId),
+        packet: &[u8],
+        cx: &Context,
+    ) {
+        if self.sends_parity() && self.policy.flexfec(cx).is_some() {
+            let mut packet = packet.to_vec();
+            // libwebrtc's pacer numbers packets after they were summed, so its decoder does this too.
+            if uses_twcc(cx) {
+                rtp::clear_twcc_seq(&mut packet);
+            }
+            self.flexfec.on_source(now, numbers, packet);
+        }
+    }
+
+    /// Writes the payload of the FlexFEC packet that leaves next, over packets that begin at `from`.
+    pub(super) fn write_flexfec(
+        &mut self,
+        now: Timestamp,
+        (from, config): (SeqNo, FlexFecConfig),
+        transport: &Transport,
+        out: &mut Vec<u8>,
+    ) -> Option<()> {
+        let sum = NextSum {
+            now,
+            id: transport.next_id(),
+            more: self.due,
+            from,
+            repair_window: config.repair_window,
+        };
+        self.flexfec.write(sum, |id| transport.fate_of(id), out)
+    }
+
+    /// The peer asks for packet `seq`. Returns whether FlexFEC may make that needless.
+    pub(super) fn on_nack(&mut self, seq: SeqNo) -> bool {
+        self.flexfec.on_nack(seq)
+    }
+
+    /// What parity does for a lost packet, if it has to serve so many before it.
+    pub(super) fn outlook(
+        &self,
+        transport: &Transport,
+        cx: &Context,
+    ) -> impl Fn(SeqNo, u32) -> Outlook {
+        let flexfec =
+            (self.policy.flexfec(cx)).map(|_| self.flexfec.outlook(|id| transport.fate_of(id)));
+        move |seq, before| match &flexfec {
+            Some(outlook) => outlook(seq),
+            None if self.cover_for(seq) >= f64::from(before + 1) => Outlook::Expected,
+            None => Outlook::Beyond,
+        }
+    }
+
     pub(super) fn is_due(&self) -> bool {
         self.due > 0
     }
@@ -130,7 +194,7 @@ impl Protection {
 
     /// How many losses from `seq` on the parity under way can be trusted to repair. Some of it will be
     /// lost and some be needed for the packets that fly with it, give or take a standard deviation.
-    pub(super) fn cover_for(&self, seq: SeqNo) -> f64 {
+    fn cover_for(&self, seq: SeqNo) -> f64 {
         let covering = self.flying.iter().filter(|(_, it)| it.contains(&seq));
         let parity = covering.count() as f64;
         if parity == 0.0 || !self.sends_parity() {
@@ -140,9 +204,11 @@ impl Protection {
         parity - all * self.situation.loss.share.get() - self.situation.variance(all).sqrt()
     }
 
-    /// How often to resend a packet that first left `age` ago. Parity stands in for copies.
+    /// How often to resend a packet that first left `age` ago. Parity stands in for copies, but not
+    /// FlexFEC, which covers no lost packet.
     pub(super) fn copies(&self, age: TimeDelta, cx: &Context) -> u32 {
-        match self.sends_parity() || cx.rtt.has_queue() {
+        let is_covered = self.sends_parity() && self.policy.flexfec(cx).is_none();
+        match is_covered || cx.rtt.has_queue() {
             true => 1,
             false => self.situation.copies(self.price, age),
         }

@@ -6,6 +6,7 @@
 use vtrate_control::Tradeoff;
 use vtrate_units::{Share, TimeDelta, millis};
 
+use crate::repair_policy::Code;
 use crate::send::transport::Loss;
 
 /// The deadline of a repair: a wait this long is seen as a freeze, and counts double.
@@ -14,6 +15,9 @@ const FREEZE: TimeDelta = millis(200);
 const HYSTERESIS: f64 = 1.25;
 /// The picture keeps at least a third of the packets.
 const MOST_PARITY: f64 = 2.0;
+/// FlexFEC's sums leave the same wait as vtrate's own code with this many times the packets. The best
+/// factor was 1.1 to 1.5 at 1 to 20% loss, singly and in runs, with 6 or 20 packets in a frame.
+const FLEXFEC_EXCESS: f64 = 1.3;
 const MOST_COPIES: u32 = 3;
 
 /// What is known of the path and the stream.
@@ -44,11 +48,15 @@ impl Price {
 
 impl Situation {
     /// The parity packets to send for each source packet, given that `current` are sent now.
-    pub(super) fn parity(&self, price: Price, current: f64) -> f64 {
+    pub(super) fn parity(&self, code: Code, price: Price, current: f64) -> f64 {
         if self.loss.share == Share::ZERO {
             return 0.0;
         }
         let (ratio, lateness) = self.best_parity(price);
+        let ratio = match code {
+            Code::Own => ratio,
+            Code::FlexFec(_) => (ratio * FLEXFEC_EXCESS).min(MOST_PARITY),
+        };
         let with_parity = ratio / (1.0 + ratio) + lateness / price.0;
         let waits = self.lateness_of_resends() * (1.0 + self.round / FREEZE);
         let with_resends = self.loss.share.get() + waits / price.0;
@@ -123,7 +131,7 @@ mod tests {
     }
 
     fn parity(situation: Situation) -> f64 {
-        situation.parity(Price::of(Tradeoff::Balanced), 0.0)
+        situation.parity(Code::Own, Price::of(Tradeoff::Balanced), 0.0)
     }
 
     #[test]
@@ -155,8 +163,9 @@ mod tests {
     #[test]
     fn the_choice_does_not_flicker_where_the_two_cost_the_same() {
         let price = Price::of(Tradeoff::Balanced);
-        let least_round =
-            |current| (40..300).find(|&it| link(1.0, 1.0, it).parity(price, current) > 0.0);
+        let least_round = |current| {
+            (40..300).find(|&it| link(1.0, 1.0, it).parity(Code::Own, price, current) > 0.0)
+        };
         assert_within!(least_round(0.0).unwrap() - least_round(0.1).unwrap(), 5..20);
     }
 
