@@ -7,7 +7,10 @@ use std::process::{Child, Command, Stdio};
 use std::sync::LazyLock;
 use std::time::Duration;
 
+use vtrate::sdp::{AudioCodec, Local};
 use vtrate::units::assert_within;
+use vtrate::webrtc::{IceConfig, PeerConnection};
+use vtrate::{Config, Event};
 use vtrate_media::{Video, psnr_db};
 use vtrate_tests::real_time::{Watcher, take_priority, within};
 
@@ -226,4 +229,34 @@ fn a_voice_call_gains_video_and_is_held_and_resumed() {
         "voice arrives\nvideo arrives\ndigit 5 arrives\non hold, 0 packets of sound leave\n\
          video arrives again\n"
     );
+}
+
+#[tokio::test]
+async fn a_webrtc_offer_leads_to_video_and_an_echo() {
+    let local = Local::new(Config::default(), "127.0.0.1:0".parse().unwrap());
+    let local = local.with_audio_codecs(&[AudioCodec::opus()]);
+    let caller = PeerConnection::bind(local, IceConfig::default()).unwrap();
+    let mut callee = Running::start("webrtc_answer", &["127.0.0.1:0"]);
+    let offer = caller.offer().unwrap();
+    std::io::copy(&mut offer.as_bytes(), &mut callee.0.stdin.take().unwrap()).unwrap();
+    let lines = BufReader::new(callee.0.stdout.as_mut().unwrap()).lines();
+    let lines = lines.map(Result::unwrap).take_while(|it| !it.is_empty());
+    caller.accept(&Vec::from_iter(lines).join("\n")).unwrap();
+
+    let session = caller.connect().await.unwrap();
+    let (mut has_video, mut has_echo) = (false, false);
+    let talk = async {
+        while !(has_video && has_echo) {
+            match session.next_event().await.unwrap() {
+                Event::Video(_) => has_video = session.send_audio("hello", session.now()).is_ok(),
+                Event::Audio(frame) => has_echo = frame.data == "hello",
+                _ => {}
+            }
+        }
+    };
+    tokio::time::timeout(Duration::from_secs(120), talk)
+        .await
+        .unwrap();
+    session.close().await.unwrap();
+    assert!(number_after("sent", &callee.finish()) > 0);
 }

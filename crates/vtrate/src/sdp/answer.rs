@@ -7,7 +7,7 @@ use super::format::Format;
 use super::history::{History, Line};
 use super::local::Stack;
 use super::read::{Description, Section};
-use super::write::{Draft, description, direction_of};
+use super::write::{Draft, description};
 use super::{Error, Local, Path, Security, Terms, feedback, flexfec, level, names, rtcp};
 use crate::srtp::{Key, Keys};
 
@@ -181,9 +181,7 @@ impl Local {
             }
             _ => (Draft::closing(&line), section),
         };
-        if let Some(media) = line.stream
-            && let Some(path) = terms.path_of(media)
-        {
+        if let Some(path) = line.stream.and_then(|media| terms.path_of(media)) {
             line.protocol = section.answered_protocol();
             (section.feedback_alternative().iter()).for_each(|(_, it)| draft.add("acfg", it));
             if path.peer_rtcp.is_none() {
@@ -197,7 +195,7 @@ impl Local {
                 line.key_tag = offered.find_map(|(tag, key)| (key == keys.receive).then_some(tag));
                 (line.key_tag.iter()).for_each(|tag| draft.add_key(*tag, &keys.send));
             }
-            self.add_attributes(&mut draft, direction_of(&terms.config, media));
+            self.add_attributes(&mut draft);
         }
         line.mid.iter().for_each(|mid| draft.add("mid", mid));
         (draft, line)
@@ -228,7 +226,7 @@ impl Local {
         draft.add_video(config, &formats[..1]);
         rtcp::answer(&mut draft, agreed.video_rtcp);
         (agreed.mid.iter()).for_each(|mid| names::add_mid_extension(&mut draft, mid.id));
-        (agreed.sources.iter()).for_each(|it| names::add_video(&mut draft, config, it));
+        (agreed.sources.iter()).for_each(|it| names::add_video(&mut draft, self, config, it));
         draft
     }
 
@@ -260,7 +258,7 @@ impl Local {
         rtcp::answer(&mut draft, agreed.audio_rtcp);
         let mid = agreed.mid.filter(|mid| mid.audio.is_some());
         (mid.iter()).for_each(|mid| names::add_mid_extension(&mut draft, mid.id));
-        (agreed.sources.iter()).for_each(|it| names::add_audio(&mut draft, config, it));
+        (agreed.sources.iter()).for_each(|it| names::add_audio(&mut draft, self, config, it));
         draft
     }
 }

@@ -326,10 +326,9 @@ impl Local {
         SocketAddr::new(self.address.ip(), self.audio_port)
     }
 
-    /// Adds the app's and the transport's lines to the section of a stream that flows in `direction`.
-    pub(super) fn add_attributes(&self, draft: &mut Draft, direction: Direction) {
+    pub(super) fn add_attributes(&self, draft: &mut Draft) {
         self.attributes.iter().for_each(|line| draft.add_line(line));
-        if self.stack == Stack::WebRtc && direction.sends() {
+        if self.stack == Stack::WebRtc {
             draft.add_track();
         }
     }

@@ -1,8 +1,10 @@
 //! How a description names streams: by SSRC (RFC 5576), and in a bundle by MID (RFC 9143).
 
-use vtrate_proto::{Config, ExtensionId, Label, MidExtension, Sources};
+use vtrate_proto::{Config, Direction, ExtensionId, Label, MidExtension, Sources};
 use vtrate_units::Ssrc;
 
+use super::Local;
+use super::local::Stack;
 use super::read::Section;
 use super::write::Draft;
 use crate::srtp::fill_random;
@@ -30,9 +32,15 @@ pub(super) fn draw(config: &Config) -> Sources {
     sources
 }
 
+/// WebRTC names a stream even while it is held. If its SSRC went and came back, Chromium would decode
+/// it and show nothing.
+fn is_named(local: &Local, direction: Direction) -> bool {
+    direction.sends() || local.stack == Stack::WebRtc
+}
+
 /// RFC 4588 section 8.3 and RFC 5956 section 4.3: the groups say which SSRC repairs which.
-pub(super) fn add_video(draft: &mut Draft, config: &Config, sources: &Sources) {
-    if !config.video.direction.sends() {
+pub(super) fn add_video(draft: &mut Draft, local: &Local, config: &Config, sources: &Sources) {
+    if !is_named(local, config.video.direction) {
         return;
     }
     let rtx = config.video.rtx.map(|_| sources.rtx);
@@ -49,8 +57,12 @@ pub(super) fn add_video(draft: &mut Draft, config: &Config, sources: &Sources) {
         .for_each(|ssrc| add_ssrc(draft, ssrc, sources));
 }
 
-pub(super) fn add_audio(draft: &mut Draft, config: &Config, sources: &Sources) {
-    if config.audio.as_ref().is_some_and(|it| it.direction.sends()) {
+pub(super) fn add_audio(draft: &mut Draft, local: &Local, config: &Config, sources: &Sources) {
+    if config
+        .audio
+        .as_ref()
+        .is_some_and(|it| is_named(local, it.direction))
+    {
         add_ssrc(draft, sources.audio, sources);
     }
 }

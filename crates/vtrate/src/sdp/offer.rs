@@ -10,7 +10,7 @@ use super::feedback::FEEDBACK;
 use super::format::Format;
 use super::history::{History, Line};
 use super::local::Stack;
-use super::write::{Draft, description, direction_of};
+use super::write::{Draft, description};
 use super::{Error, Local, Security, Terms, level, names, numbers};
 use crate::srtp::Key;
 
@@ -249,7 +249,7 @@ impl Offer {
         }
         draft.add_ecn(config, Initiation::Rtp);
         (offered.keys.iter()).for_each(|(tag, key)| draft.add_key(*tag, key));
-        (self.local).add_attributes(&mut draft, direction_of(config, offered.media));
+        self.local.add_attributes(&mut draft);
         if let (MediaKind::Audio, Some(audio)) = (offered.media, &config.audio) {
             draft.add_direction(audio.direction);
             if self.local.stack == Stack::WebRtc && self.offered(MediaKind::Video).is_some() {
@@ -259,7 +259,7 @@ impl Offer {
                     &offered.formats,
                 );
             }
-            names::add_audio(&mut draft, config, &self.sources);
+            names::add_audio(&mut draft, &self.local, config, &self.sources);
             return draft;
         }
         let with_codec = |it: &Format| Some((self.local.video_codec_of(it)?, it.clone()));
@@ -275,7 +275,7 @@ impl Offer {
             draft.add_max_rate(config, level);
         }
         draft.add_video(config, &formats);
-        names::add_video(&mut draft, config, &self.sources);
+        names::add_video(&mut draft, &self.local, config, &self.sources);
         draft
     }
 }

@@ -3,9 +3,7 @@
 use std::net::IpAddr;
 
 use sdp_types::{Attribute, Bandwidth, Connection, Media, Origin, Session, Time};
-use vtrate_proto::{
-    Config, Direction, ExtensionId, Feature, Features, LossHandling, MediaKind, Overhead,
-};
+use vtrate_proto::{Config, Direction, ExtensionId, Feature, Features, LossHandling, Overhead};
 use vtrate_units::{Bitrate, bytes};
 
 use super::ecn::{self, Initiation};
@@ -20,14 +18,6 @@ pub(super) const DIRECTIONS: [(Direction, &str); 4] = [
     (Direction::RecvOnly, "recvonly"),
     (Direction::Inactive, "inactive"),
 ];
-
-/// Which ways `media` flows under `config`.
-pub(super) fn direction_of(config: &Config, media: MediaKind) -> Direction {
-    match media {
-        MediaKind::Audio => (config.audio.as_ref()).map_or(Direction::Inactive, |it| it.direction),
-        _ => config.video.direction,
-    }
-}
 
 /// The part of a full packet that is payload, which is all that TIAS counts (RFC 3890).
 pub(super) fn payload_share(config: &Config) -> f64 {

@@ -11,7 +11,7 @@ use tokio::runtime::{self, Handle};
 use tokio::sync::oneshot;
 use vtrate::sdp::{H264Profile, Local, Terms};
 use vtrate::webrtc::{IceConfig, PeerConnection};
-use vtrate::{Config, Direction, Event, Session, VideoCodec};
+use vtrate::{Config, Direction, Event, Inclusion, Session, VideoCodec};
 use vtrate_media::Codec;
 
 use self::media::Log;
@@ -138,7 +138,7 @@ impl Peer for End {
 
         let (handle, log, runtime) = (session.clone(), self.log.clone(), self.runtime.clone());
         thread::spawn(move || media::view(&handle, &runtime, decoder, &log));
-        if is_h264 && video.direction.sends() {
+        if is_h264 && (video.direction.sends() || video.inclusion == Inclusion::LeftOut) {
             let (handle, log, clip) = (session.clone(), self.log.clone(), self.clip.clone());
             thread::spawn(move || {
                 let sent = media::send(&handle, &clip, encoder, &log);

@@ -102,6 +102,7 @@ class Peer {
 
   async describe() {
     for (const transceiver of this.pc.getTransceivers()) {
+      if (transceiver.direction == "stopped") continue;
       const {kind} = transceiver.receiver.track;
       transceiver.direction = this.options[kind] ?? "inactive";
       await transceiver.sender.replaceTrack(this.tracks[kind] ?? null);

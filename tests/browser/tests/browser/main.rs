@@ -1,4 +1,8 @@
-//! Tests with real Chromium, which are all ignored by default. See `docs/interop.md`.
+//! Tests with real Chromium, which are all ignored by default. See `docs/webrtc.md`.
 
 mod benchmark;
+mod calls;
+mod checks;
+#[cfg(target_os = "linux")]
+mod ice;
 mod rig;
