@@ -42,7 +42,7 @@ async fn main() -> Result<(), Box<dyn Error>> {
             event = session.next_event() => match event {
                 // It fails only if the caller does not listen.
                 Some(Event::Audio(frame)) => _ = session.send_audio(frame.data, session.now()),
-                Some(Event::PeerLeft) | None => break,
+                None => break,
                 // An app would decode each `Event::Video`.
                 Some(_) => {}
             },
