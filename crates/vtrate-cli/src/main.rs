@@ -12,6 +12,8 @@ mod output;
 mod pcap;
 #[cfg(feature = "phone")]
 mod phone;
+#[cfg(feature = "serve")]
+mod serve;
 mod sim;
 mod terminal;
 mod undershoot_flags;
@@ -43,6 +45,9 @@ enum Command {
     /// Be a SIP video phone: dial, or answer one call
     #[cfg(feature = "phone")]
     Phone(Box<phone::Args>),
+    /// Call a browser through an emulated link: a live page, WHEP and WHIP
+    #[cfg(feature = "serve")]
+    Serve(Box<serve::Args>),
     /// Run a call in virtual time
     Sim(Box<sim::Args>),
     /// Run every scenario under every controller and print one table
@@ -82,6 +87,8 @@ fn run() -> anyhow::Result<()> {
         Command::Call(args) => call::run(*args),
         #[cfg(feature = "phone")]
         Command::Phone(args) => phone::run(*args),
+        #[cfg(feature = "serve")]
+        Command::Serve(args) => serve::run(*args),
         Command::Sim(args) => sim::run(*args),
         Command::Bench(args) => bench::run(*args),
         Command::Analyze(args) => analyze::run(*args),

@@ -12,6 +12,7 @@ mod tail_drop;
 #[cfg(test)]
 mod tests;
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use vtrate_units::{Bitrate, DataSize, Ecn, TimeDelta, Timestamp};
@@ -106,6 +107,39 @@ impl<T: Clone> Link<T> {
             path: Path::new(&schedule, extra_delays, random),
             states: schedule.states,
         }
+    }
+
+    /// Gives a FIFO's packets their fate when their turn comes, unless it is a token bucket's, or
+    /// refuses packets: both must know at once.
+    pub(crate) fn settle_late(&mut self) {
+        let is_plain = |link: &LinkState| link.burst.is_zero() && link.overflow == Overflow::Drop;
+        if matches!(self.queue, Queue::TailDrop(_))
+            && self.states.0.iter().all(|(_, link)| is_plain(link))
+        {
+            self.queue = Queue::Managed(Box::new(Managed::fifo()));
+        }
+    }
+
+    /// Changes the conditions for good. [Advance](Self::advance) the link first.
+    pub(crate) fn change(&mut self, change: impl Fn(&mut LinkState)) {
+        self.states.0.iter_mut().for_each(|(_, link)| change(link));
+    }
+
+    /// The same for the rate, from `now` on.
+    pub(crate) fn set_rate(&mut self, now: Timestamp, rate: Bitrate) {
+        self.change(|link| link.rate = rate);
+        let shift = self.server.set_rate(now, rate);
+        if let Queue::Managed(queue) = &mut self.queue {
+            queue.shift(now, shift, &self.server);
+        }
+    }
+
+    pub(crate) fn state(&self, now: Timestamp) -> &LinkState {
+        self.states.at(now)
+    }
+
+    pub(crate) fn capacity(&self, time: Range<Timestamp>) -> DataSize {
+        self.server.capacity.between(time.start, time.end)
     }
 
     /// Takes a packet. Its time of entry never goes back.

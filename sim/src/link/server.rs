@@ -20,7 +20,7 @@ pub(crate) struct Passage {
 
 #[derive(Debug)]
 pub(super) struct Server {
-    capacity: Arc<Capacity>,
+    pub(super) capacity: Arc<Capacity>,
     /// What a queue limit in time refers to, if not to the current rate.
     mean_rate: Option<Bitrate>,
     /// How far up the capacity curve everything is used or has expired.
@@ -40,6 +40,16 @@ impl Server {
             next_bunch: Timestamp::ZERO,
             random,
         }
+    }
+
+    /// Runs at `rate` from `now` on. Returns how far that moves every place on the capacity curve.
+    pub(super) fn set_rate(&mut self, now: Timestamp, rate: Bitrate) -> f64 {
+        let mut capacity = Capacity::default();
+        capacity.set_rate(Timestamp::ZERO, rate);
+        let shift = capacity.bits_before(now) - self.capacity.bits_before(now);
+        (self.capacity, self.mean_rate) = (Arc::new(capacity), None);
+        self.spent += shift;
+        shift
     }
 
     /// The rate that the queue is sized for.

@@ -60,12 +60,12 @@ impl LinkLog {
         let (Fate::Lost(mut packet) | Fate::Delivered(mut packet)) = fate else {
             return;
         };
-        let Some(entered) = self.bins.index(packet.entered) else {
-            return;
-        };
         // On a link that never comes back, the wait has no end.
         packet.waited = packet.waited.min(self.bins.end.since_origin());
         self.latest_wait = packet.waited;
+        let Some(entered) = self.bins.index(packet.entered) else {
+            return;
+        };
         self.steps.record(&packet);
         let bin = &mut self.series[entered];
         bin.wait = bin.wait.max(Some(packet.waited));

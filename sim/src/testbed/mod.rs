@@ -1,6 +1,7 @@
 //! The links of a scenario with their cross traffic, and the instruments on them.
 
 mod datagram;
+mod live;
 #[cfg(test)]
 mod screen_tests;
 #[cfg(test)]
@@ -216,7 +217,7 @@ impl Testbed {
 
     /// The forward link's capacity over the 100 ms from `now`.
     pub fn link_rate(&self, now: Timestamp) -> Bitrate {
-        self.logs.links[Way::Forward as usize].capacity(now..now + millis(100)) / millis(100)
+        self.links[Way::Forward as usize].capacity(now..now + millis(100)) / millis(100)
     }
 
     /// How long the latest packet waits at the forward link's bottleneck.

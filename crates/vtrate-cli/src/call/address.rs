@@ -36,6 +36,11 @@ impl Address {
         Ok(UdpSocket::bind(address).map_err(|cause| vtrate::Error::Bind { address, cause })?)
     }
 
+    #[cfg(feature = "serve")]
+    pub(crate) fn host(&self) -> &str {
+        self.0.rsplit_once(':').map_or("", |(host, _)| host)
+    }
+
     /// The first of the name's addresses that is `preferred`, or else any.
     pub(crate) fn resolve(
         &self,

@@ -8,6 +8,7 @@ use vtrate::{CircuitBreakers, Config, Direction, Dscp, Peer, SessionBuilder, Udp
 use vtrate_media::Codec;
 use vtrate_units::PayloadType;
 
+use super::talk::Sinks;
 use crate::Usage;
 use crate::flags::CallFlags;
 use crate::live::AudioFlags;
@@ -109,6 +110,13 @@ impl EndFlags {
         match self.call.peer_controller(config.limits) {
             Some(controller) => builder.controller(controller),
             None => builder,
+        }
+    }
+
+    pub(crate) fn sinks(&self) -> Sinks<'_> {
+        Sinks {
+            video: self.call.out.as_ref(),
+            audio: self.audio.audio_out.as_ref(),
         }
     }
 

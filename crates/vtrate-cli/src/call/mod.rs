@@ -17,13 +17,15 @@ use std::path::PathBuf;
 pub(crate) use self::address::Address;
 pub(crate) use self::end_flags::EndFlags;
 pub(crate) use self::result::Ended;
-#[cfg(feature = "phone")]
+#[cfg(any(feature = "phone", feature = "serve"))]
 pub(crate) use self::result::Summary;
 use self::setup::Setup;
-#[cfg(feature = "phone")]
+#[cfg(any(feature = "phone", feature = "serve"))]
 pub(crate) use self::talk::Record;
+#[cfg(feature = "serve")]
+pub(crate) use self::talk::Sinks;
 pub(crate) use self::talk::{Sources, Talk};
-use crate::live::{self, Interrupt, Tap, Voice};
+use crate::live::{self, Display, Interrupt, Tap, Voice};
 use crate::output::{self, Output};
 use crate::terminal;
 
@@ -119,9 +121,10 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         let (transport, capture) = Tap::new(transport, setup.route(), flags.call.pcap.as_ref())?;
         let transport = transport.with_audio(setup.audio_route());
         let talk = Talk {
-            flags,
-            title: &title,
+            flags: &flags.call,
+            sinks: flags.sinks(),
             session: &setup.builder(flags).start(transport)?,
+            display: Display::new(&title),
             codecs: &codecs,
             voice: &voice,
         };

@@ -26,7 +26,7 @@ pub(crate) enum Ended {
     EndOfAudio,
     ReaderLeft,
     Error,
-    // The rest are those of `phone`.
+    // The rest are those of `phone`, and some of `serve`.
     HungUp,
     PeerHungUp,
     Refused,

@@ -1,4 +1,4 @@
-//! The media of one end, from a session that has started to its result. `phone` uses it too.
+//! The media of one end, from a session that has started to its result. `phone` and `serve` use it too.
 
 use std::cell::{Cell, RefCell};
 
@@ -12,15 +12,17 @@ use super::screen::Screen;
 use super::trouble;
 use crate::flags::CallFlags;
 use crate::live::{
-    self, AudioSummary, Codecs, Decoding, Display, LINGER, Microphone, Reading, RecentQuality,
-    SAMPLE_INTERVAL, Sender, Viewer, Voice, Worker,
+    self, AudioSummary, Codecs, Decoding, Display, LINGER, Microphone, Pictures, Reading,
+    RecentQuality, SAMPLE_INTERVAL, Sender, Viewer, Voice, Worker,
 };
 use crate::output::Output;
 
 /// What an end sends.
 pub(crate) struct Sources {
-    camera: Option<Sender>,
+    pub(crate) camera: Option<Sender>,
     pub(crate) microphone: Option<Microphone>,
+    /// Gets the peer's pictures, for a camera that sends them back.
+    pub(crate) echo: Option<Pictures>,
 }
 
 impl Sources {
@@ -34,7 +36,15 @@ impl Sources {
         let film = |camera| anyhow::Ok(Sender::with_encoder(camera, codecs.encoder()?));
         let camera = camera.map(film).transpose()?;
         let microphone = flags.audio.open()?.map(Microphone::from);
-        Ok((Self { camera, microphone }, codecs))
+        let echo = None;
+        Ok((
+            Self {
+                camera,
+                microphone,
+                echo,
+            },
+            codecs,
+        ))
     }
 
     /// Keeps pipes flowing until there is a call, or a live source would stay late by the whole wait.
@@ -55,9 +65,16 @@ impl Sources {
     }
 }
 
+/// Where what an end receives is written.
+pub(crate) struct Sinks<'a> {
+    pub(crate) video: Option<&'a Output>,
+    pub(crate) audio: Option<&'a Output>,
+}
+
 pub(crate) struct Talk<'a> {
-    pub(crate) flags: &'a EndFlags,
-    pub(crate) title: &'a str,
+    pub(crate) flags: &'a CallFlags,
+    pub(crate) sinks: Sinks<'a>,
+    pub(crate) display: Display,
     pub(crate) session: &'a Session,
     pub(crate) codecs: &'a Codecs,
     pub(crate) voice: &'a Voice,
@@ -82,20 +99,21 @@ impl Talk<'_> {
     ) -> anyhow::Result<Record> {
         let Self {
             flags,
+            sinks,
             session,
             voice,
             ..
         } = self;
-        let has_audio = sources.microphone.is_some() || flags.audio.are_given();
-        let sender = sources.camera;
+        let has_audio = sources.microphone.is_some() || sinks.audio.is_some();
+        let (sender, echo) = (sources.camera, sources.echo);
         let (decoder, decoding) = Decoding::watch(self.codecs.decoder()?);
         let viewer = Viewer {
             decoder,
-            out: flags.call.out.as_ref(),
+            out: sinks.video,
             format: None,
         };
         let watch = Watch {
-            display: Display::new(self.title),
+            display: self.display,
             history: RefCell::default(),
             sends: sender.is_some(),
         };
@@ -103,8 +121,11 @@ impl Talk<'_> {
         let on_picture = move |frame: &VideoFrame, picture: &Picture| {
             showing
                 .send_modify(|screen| screen.show(frame.playout, frame.rtp_time, picture.size()));
+            if let Some(Ok(place)) = echo.as_ref().map(Pictures::try_reserve) {
+                place.send(Ok(picture.clone()));
+            }
         };
-        let (hear, heard) = live::listen(flags.audio.audio_out.as_ref(), voice, session)?;
+        let (hear, heard) = live::listen(sinks.audio, voice, session)?;
         let on_event = {
             let watch = &watch;
             move |event: &Event| {
@@ -131,12 +152,12 @@ impl Talk<'_> {
             &screen.borrow(),
             &decoding.borrow(),
             (
-                &flags.call,
+                flags,
                 outcome.as_ref().map_or(Ended::Error, |()| ended.get()),
             ),
         );
         if has_audio {
-            summary = summary.with_audio(AudioSummary::new(voice, session), &flags.call);
+            summary = summary.with_audio(AudioSummary::new(voice, session), flags);
         }
         Ok(Record {
             summary,
@@ -148,7 +169,7 @@ impl Talk<'_> {
 
 impl Record {
     /// Of a call that never came to be.
-    #[cfg(feature = "phone")]
+    #[cfg(any(feature = "phone", feature = "serve"))]
     pub(crate) fn empty(flags: &CallFlags, ended: Ended) -> Self {
         let (screen, decoding) = Default::default();
         Self {

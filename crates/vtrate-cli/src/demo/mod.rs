@@ -1,7 +1,5 @@
 //! `vtrate demo`.
 
-mod link;
-
 use std::net::{Ipv4Addr, SocketAddr, UdpSocket};
 use std::path::PathBuf;
 
@@ -11,16 +9,12 @@ use vtrate_media::{Picture, Video};
 use vtrate_sim::{Simulation, StreamLog, Way};
 use vtrate_units::{DataSize, TimeDelta, Timestamp};
 
-use self::link::Links;
 use crate::flags::CallFlags;
 use crate::live::{
-    self, Capture, Display, Ends, Interrupt, LINGER, Reading, RecentQuality, Route,
+    self, Capture, Display, Interrupt, LINGER, Links, Reading, RecentQuality, Route,
     SAMPLE_INTERVAL, Sender, Tap, Viewer,
 };
 use crate::{Usage, output, sim};
-
-/// The real ports differ from run to run, so a capture shows the same two as `vtrate sim`.
-const PORTS_IN_CAPTURE: [u16; 2] = [5004, 5006];
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
@@ -70,15 +64,9 @@ pub(crate) fn run(mut args: Args) -> anyhow::Result<()> {
         let ([near, far], [from, to]) = two_sockets()?;
         let links = Links::new(testbed);
         log(&links, |log| log.set_frame_rate(config.video.frame_rate));
-        let [peer, local] = PORTS_IN_CAPTURE.map(|port| (Ipv4Addr::LOCALHOST, port).into());
-        let ends = Ends { local, peer };
-        let route = Route {
-            rtp: ends,
-            rtcp: ends,
-        };
         let (far, capture) = Tap::new(
             links.behind(far, Way::Forward),
-            route,
+            Route::nominal(),
             args.call.pcap.as_ref(),
         )?;
         let builder = || Session::builder(config.clone()).origin(links.origin);

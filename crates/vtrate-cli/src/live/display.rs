@@ -44,7 +44,10 @@ impl Reading {
     }
 }
 
+#[derive(Default)]
 pub(crate) struct Display {
+    /// Set for one call among several. It has no live view, and its notes bear this name.
+    name: Option<String>,
     panel: Option<Panel>,
     samples: Cell<u64>,
     columns: RefCell<VecDeque<Vec<Reading>>>,
@@ -55,14 +58,22 @@ impl Display {
         terminal::note(title);
         Self {
             panel: Panel::open(),
-            samples: Cell::new(0),
-            columns: RefCell::default(),
+            ..Self::default()
+        }
+    }
+
+    #[cfg(feature = "serve")]
+    pub(crate) fn among_others(name: impl std::fmt::Display) -> Self {
+        Self {
+            name: Some(name.to_string()),
+            ..Self::default()
         }
     }
 
     /// Logs the events that a user would want to see.
     pub(crate) fn log(&self, now: Timestamp, event: &Event) {
         let text = match event {
+            Event::RateRequested(_) if self.name.is_some() => return,
             Event::RateRequested(rate) => format!("TMMBR sent: {} bit/s", rate.bps()),
             Event::PeerLimit(rate) => format!("limit from the peer: {} bit/s", rate.bps()),
             Event::PeerJoined(ssrc) => format!("video from the peer, SSRC {ssrc}"),
@@ -76,11 +87,17 @@ impl Display {
     }
 
     pub(crate) fn note(&self, now: Timestamp, text: impl std::fmt::Display) {
-        note(now, text);
+        match &self.name {
+            Some(name) => terminal::note(format_args!("{name}: {text}")),
+            None => note(now, text),
+        }
     }
 
     /// Call every [`SAMPLE_INTERVAL`], with the same labels.
     pub(crate) fn sample(&self, now: Timestamp, rows: &[(&str, Reading)], reason: Option<Reason>) {
+        if self.name.is_some() {
+            return;
+        }
         let state = reason.map_or("receiving".into(), |reason| reason.to_string());
         self.samples.update(|count| count + 1);
         let Some(panel) = &self.panel else {

@@ -1,9 +1,10 @@
-//! What `demo`, `call` and `phone` share: a call in real time, with codecs off the session's thread.
+//! What `demo`, `call`, `phone` and `serve` share: a call in real time, with codecs off the session's thread.
 
 mod audio;
 mod codecs;
 mod decoding;
 mod display;
+mod link;
 mod quality;
 mod recording;
 mod send;
@@ -25,8 +26,11 @@ pub(crate) use self::decoding::Decoding;
 #[cfg(feature = "phone")]
 pub(crate) use self::display::note;
 pub(crate) use self::display::{Display, Reading, SAMPLE_INTERVAL};
+pub(crate) use self::link::Links;
 pub(crate) use self::quality::{RecentQuality, describe_quality};
-pub(crate) use self::send::{Capture, Sender};
+#[cfg(feature = "serve")]
+pub(crate) use self::send::Pace;
+pub(crate) use self::send::{Capture, Pictures, Sender};
 pub(crate) use self::signals::Interrupt;
 pub(crate) use self::tap::{Ends, Route, Tap};
 pub(crate) use self::view::Viewer;
@@ -59,6 +63,8 @@ pub(crate) async fn until_ended(
 ) -> anyhow::Result<()> {
     let mut view = pin!(view);
     let (talked, viewed) = tokio::select! {
+        // What ends `talk` may end the session too, and only `talk` knows why.
+        biased;
         talked = talk => (talked, None),
         viewed = &mut view => (Ok(()), Some(viewed)),
     };

@@ -18,9 +18,21 @@ pub(crate) struct Capture {
     pub(crate) sent: Option<(FrameKind, RtpTime)>,
 }
 
+/// What a picture is queued as, for a [`Sender`].
+pub(crate) type Pictures = mpsc::Sender<Result<Picture, SourceError>>;
+
+/// When pictures are taken.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Pace {
+    FrameRate,
+    /// Whatever queues them keeps time.
+    AsTheyCome,
+}
+
 pub(crate) struct Sender {
     pictures: mpsc::Receiver<Result<Picture, SourceError>>,
     rate: FrameRate,
+    pace: Pace,
     encoder: HintFollower,
 }
 
@@ -30,9 +42,7 @@ impl Sender {
     }
 
     pub(crate) fn with_encoder(mut source: Source, encoder: Box<dyn Encoder>) -> Self {
-        let rate = source.frame_rate();
-        let encoder = HintFollower::new(encoder, rate);
-        let (queue, pictures) = mpsc::channel(READ_AHEAD);
+        let (sender, queue) = Self::fed(source.frame_rate(), Pace::FrameRate, encoder);
         // Never joined: a read from stdin cannot be interrupted.
         std::thread::spawn(move || {
             let mut pictures = std::iter::from_fn(|| source.next_picture().transpose());
@@ -40,11 +50,19 @@ impl Sender {
                 .try_for_each(|picture| queue.blocking_send(picture))
                 .is_ok()
         });
-        Self {
+        sender
+    }
+
+    /// One that sends what is put into its queue, until that is dropped.
+    pub(crate) fn fed(rate: FrameRate, pace: Pace, encoder: Box<dyn Encoder>) -> (Self, Pictures) {
+        let (queue, pictures) = mpsc::channel(READ_AHEAD);
+        let sender = Self {
             pictures,
             rate,
-            encoder,
-        }
+            pace,
+            encoder: HintFollower::new(encoder, rate),
+        };
+        (sender, queue)
     }
 
     /// Lets the video pass unseen, until it ends.
@@ -66,7 +84,9 @@ impl Sender {
                 break;
             };
             let mut at = start + self.rate.time_of(index);
-            if !was_ready && session.now() > at + self.rate.interval() {
+            if self.pace == Pace::AsTheyCome {
+                at = session.now();
+            } else if !was_ready && session.now() > at + self.rate.interval() {
                 // The source sets the pace, as a camera that is slower than its header says.
                 start += session.now() - at;
                 at = start + self.rate.time_of(index);
@@ -75,7 +95,10 @@ impl Sender {
                 tokio::time::sleep((at - session.now()).into()).await;
             }
             // An encoder that cannot keep up loses captures, not time.
-            let fresh = session.now() < at + self.rate.interval() * 2.0;
+            let fresh = match self.pace {
+                Pace::FrameRate => session.now() < at + self.rate.interval() * 2.0,
+                Pace::AsTheyCome => self.pictures.is_empty(),
+            };
             let wanted = self.encoder.takes_capture() && fresh;
             let mut sent = None;
             if let Some(budget) = wanted.then(|| session.frame_budget()).flatten() {

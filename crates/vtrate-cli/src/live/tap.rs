@@ -1,7 +1,7 @@
 //! Copies a session's datagrams to a capture file, as they are on the wire.
 
 use std::io;
-use std::net::SocketAddr;
+use std::net::{Ipv4Addr, SocketAddr};
 use std::sync::mpsc::{self, Receiver, SyncSender, TrySendError};
 use std::task::{Context, Poll, ready};
 use std::time::{Instant, SystemTime};
@@ -38,6 +38,12 @@ impl Route {
         let rtp = ends(local, peer.rtp());
         let rtcp = peer.rtcp().map_or(rtp, |peer| ends(above, peer));
         Self { rtp, rtcp }
+    }
+
+    /// For real ports that differ from run to run: the same two as in a capture of `vtrate sim`.
+    pub(crate) fn nominal() -> Self {
+        let [peer, local] = [5004, 5006].map(|port| SocketAddr::from((Ipv4Addr::LOCALHOST, port)));
+        Self::new(local, peer.into())
     }
 
     fn ends(&mut self, data: &[u8]) -> &mut Ends {

@@ -19,7 +19,7 @@ use self::commands::Command;
 pub(crate) use self::flags::Args;
 use self::media::{Media, Started};
 use crate::call::{Ended, Record, Sources, Summary, Talk};
-use crate::live::{self, Codecs, Interrupt, Microphone, Voice};
+use crate::live::{self, Codecs, Display, Interrupt, Microphone, Voice};
 use crate::{output, terminal};
 
 /// The JSON of `call`, and what SIP adds.
@@ -114,8 +114,9 @@ async fn talk(
         }
     };
     let talk = Talk {
-        flags,
-        title: &media.borrow().title(),
+        flags: &flags.call,
+        sinks: flags.sinks(),
+        display: Display::new(media.borrow().title()),
         session: &session,
         codecs: &phone.codecs,
         voice: &phone.voice,

@@ -11,7 +11,7 @@ use super::link_flags::LinkFlags;
 use crate::flags::{CallFlags, CodecName, ControllerName, choose_codec};
 use crate::{Usage, terminal};
 
-/// The flags that `sim` and `demo` have beside a scenario's name.
+/// The flags that `sim`, `demo` and `serve` have beside a scenario's name.
 #[derive(Debug, clap::Args)]
 pub(crate) struct Setup {
     /// Make the link follow a trace: Mahimahi, CSV, iperf's output, or OpenNetLab's or Sabre's JSON
@@ -32,6 +32,12 @@ impl Setup {
     pub(crate) fn name<'a>(&self, given: Option<&'a Path>, usual: &'a str) -> Option<&'a Path> {
         let from_flags = self.link.any() && self.trace.is_none();
         given.or((!from_flags).then_some(usual.as_ref()))
+    }
+
+    /// Whether any flag says what the link is like.
+    #[cfg(feature = "serve")]
+    pub(crate) fn shapes_link(&self) -> bool {
+        self.link.any() || self.trace.is_some()
     }
 
     /// The scenario called `name`, or a plain link, with all that the flags change in it.

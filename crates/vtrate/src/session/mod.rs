@@ -9,7 +9,7 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use vtrate_proto::control::LinkHint;
+use vtrate_proto::control::{Controller, LinkHint};
 use vtrate_proto::{
     Config, DecoderFeedback, Direction, DtmfDigit, DtmfError, EncodedFrame, Endpoint, Event,
     FrameBudget, MediaKind, Negotiated, RateLimits, SendError, Stats,
@@ -140,6 +140,12 @@ impl Session {
     pub fn set_limits(&self, limits: RateLimits) {
         self.shared()
             .call(|endpoint, now| endpoint.set_limits(now, limits));
+    }
+
+    /// Replaces the rate controller. The new one goes on from its own start rate.
+    pub fn set_controller(&self, controller: Box<dyn Controller>) {
+        self.shared()
+            .call(|endpoint, _| endpoint.set_controller(controller));
     }
 
     /// Changes the rates that this end asks the peer for.

@@ -13,7 +13,7 @@ use vtrate_units::{DataSize, Timestamp, bytes};
 
 use self::codel::CodelQueue;
 use self::dual_pi2::DualPi2;
-use self::fifo::Waiting;
+use self::fifo::{Fifo, Waiting};
 use self::fq_codel::FqCodel;
 use super::conditions::LinkState;
 use super::server::{Passage, Server};
@@ -46,6 +46,8 @@ enum Verdict<T> {
 
 #[derive(Debug)]
 enum Discipline<T> {
+    /// Tail drop, on a link whose future is not known.
+    Fifo(Fifo<T>),
     Codel(CodelQueue<T>),
     FqCodel(FqCodel<T>),
     L4s(DualPi2<T>),
@@ -70,13 +72,27 @@ impl<T> Managed<T> {
             Aqm::FqCodel => Discipline::FqCodel(FqCodel::new()),
             Aqm::L4s => Discipline::L4s(DualPi2::new()),
         };
-        Some(Self {
+        Some(Self::under(discipline))
+    }
+
+    pub(super) fn fifo() -> Self {
+        Self::under(Discipline::Fifo(Fifo::new()))
+    }
+
+    fn under(discipline: Discipline<T>) -> Self {
+        Self {
             discipline,
             backlog: DataSize::ZERO,
             packets: 0,
             first_bit: 0.0,
             turn: Timestamp::ZERO,
-        })
+        }
+    }
+
+    /// Follows a `server` whose capacity curve has moved by `bits`.
+    pub(super) fn shift(&mut self, now: Timestamp, bits: f64, server: &Server) {
+        self.first_bit += bits;
+        self.turn = server.start_of(self.first_bit).max(now);
     }
 
     /// When the next packet is chosen; `None` if none waits.
@@ -106,7 +122,10 @@ impl<T> Managed<T> {
         let full = overflows(self.backlog + size, self.packets + 1);
         let packet = Waiting::new(parcel, link.ecn);
         match &mut self.discipline {
-            Discipline::Codel(_) | Discipline::L4s(_) if full => return dropped(packet.parcel),
+            Discipline::Fifo(_) | Discipline::Codel(_) | Discipline::L4s(_) if full => {
+                return dropped(packet.parcel);
+            }
+            Discipline::Fifo(queue) => queue.push(packet),
             Discipline::Codel(queue) => queue.fifo.push(packet),
             Discipline::L4s(queues) => queues.push(packet),
             Discipline::FqCodel(queues) => queues.push(packet),
@@ -132,6 +151,7 @@ impl<T> Managed<T> {
     ) -> Option<(Parcel<T>, Option<Passage>)> {
         let turn = self.next_turn().filter(|turn| *turn <= now)?;
         let verdict = match &mut self.discipline {
+            Discipline::Fifo(queue) => queue.pop().map(Verdict::Send),
             Discipline::Codel(queue) => queue.pop(turn, self.backlog),
             Discipline::FqCodel(queues) => queues.pop(turn, self.backlog),
             Discipline::L4s(queues) => queues.pop(turn, self.backlog),

@@ -61,6 +61,12 @@ impl Voice {
         }
     }
 
+    /// Whether the terms have G.711.
+    #[cfg(feature = "serve")]
+    pub(crate) fn is_agreed(&self) -> bool {
+        self.sent_law().is_some()
+    }
+
     fn sent_law(&self) -> Option<G711> {
         self.laws.borrow().sent
     }

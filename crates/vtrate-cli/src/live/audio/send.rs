@@ -25,10 +25,16 @@ impl From<SoundSource> for Microphone {
 
 impl Microphone {
     fn new(mut source: impl Iterator<Item = Frame> + Send + 'static) -> Self {
-        let (queue, frames) = mpsc::channel(READ_AHEAD);
+        let (microphone, queue) = Self::fed();
         // Never joined: a read from stdin cannot be interrupted.
         std::thread::spawn(move || source.try_for_each(|it| queue.blocking_send(it)).is_ok());
-        Self(frames)
+        microphone
+    }
+
+    /// One that gives what is put into its queue, until that is dropped.
+    pub(crate) fn fed() -> (Self, mpsc::Sender<Frame>) {
+        let (queue, frames) = mpsc::channel(READ_AHEAD);
+        (Self(frames), queue)
     }
 
     #[cfg(feature = "phone")]
