@@ -3,6 +3,7 @@
 use vtrate_retransmit::Scheme;
 use vtrate_units::{Bitrate, DataSize, Share, TimeDelta};
 
+use crate::config::Feature;
 use crate::control::Reason;
 use crate::event::{CircuitBreaker, NoPicture};
 
@@ -40,6 +41,8 @@ pub struct RateStats {
     pub peer_limit: Option<Bitrate>,
     /// How long the oldest packet in the pacer has waited.
     pub queue_delay: TimeDelta,
+    /// The per-packet feedback that the peer has sent: [`Feature::Ccfb`] or [`Feature::TransportCc`].
+    pub feedback: Option<Feature>,
 }
 
 /// Packets and their size.

@@ -355,6 +355,7 @@ impl Sender {
             reason: transport.rate.decision().reason,
             peer_limit: transport.rate.peer_limit(),
             queue_delay: video.map_or(TimeDelta::ZERO, |video| video.queue_delay(now)),
+            feedback: transport.feedback(),
         };
         let (mut sent, mut repair) = transport.stats();
         (video.or(self.parked.video.as_deref()))

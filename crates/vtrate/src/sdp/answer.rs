@@ -224,6 +224,10 @@ impl Local {
             );
         }
         draft.add_video(config, &formats[..1]);
+        if self.stack == Stack::WebRtc {
+            terms.history.send_time_id = offered.section.extension_id(feedback::SEND_TIME_URI);
+            draft.add_send_time(terms.history.send_time_id);
+        }
         rtcp::answer(&mut draft, agreed.video_rtcp);
         (agreed.mid.iter()).for_each(|mid| names::add_mid_extension(&mut draft, mid.id));
         (agreed.sources.iter()).for_each(|it| names::add_video(&mut draft, self, config, it));

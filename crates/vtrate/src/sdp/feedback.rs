@@ -16,6 +16,10 @@ pub(super) const FEEDBACK: [(Feature, &str); 7] = [
 pub(super) const TWCC_URI: &str =
     "http://www.ietf.org/id/draft-holmer-rmcat-transport-wide-cc-extensions-01";
 
+/// This end neither writes nor reads it. libwebrtc probes with padding only if this or TWCC's extension
+/// is agreed, so under RFC 8888 it would start at a fraction of the link.
+pub(super) const SEND_TIME_URI: &str = "http://www.webrtc.org/experiments/rtp-hdrext/abs-send-time";
+
 /// 3GPP TS 26.114 section 6.2.3.
 pub(super) const ORIENTATION_URI: &str = "urn:3gpp:video-orientation";
 

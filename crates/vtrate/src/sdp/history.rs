@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use vtrate_proto::MediaKind;
+use vtrate_proto::{ExtensionId, MediaKind};
 use vtrate_units::PayloadType;
 
 use super::format::Format;
@@ -82,6 +82,8 @@ pub(super) struct History {
     pub(super) formats: Vec<(MediaKind, Format)>,
     /// One bit for each payload type that either end has listed. None gets a second meaning.
     listed: u128,
+    /// The number of `abs-send-time`, which only descriptions for WebRTC have.
+    pub(super) send_time_id: Option<ExtensionId>,
     /// Where the call travelled before the latest exchange.
     pub(super) routes: Option<Vec<Route>>,
 }
@@ -101,6 +103,7 @@ impl History {
                 leader: None,
                 formats: Vec::new(),
                 listed: 0,
+                send_time_id: None,
                 routes: None,
             },
         }

@@ -7,7 +7,8 @@ use super::format::Format;
 use super::history::History;
 use super::{AudioCodec, Local, Terms, flexfec};
 
-/// The numbers that browsers give the MID and the orientation.
+/// The numbers that browsers give the send time, the MID and the orientation.
+const USUAL_SEND_TIME: ExtensionId = ExtensionId::new(2).unwrap();
 const USUAL_MID: ExtensionId = ExtensionId::new(4).unwrap();
 pub(super) const USUAL_ORIENTATION: ExtensionId = ExtensionId::new(13).unwrap();
 /// Some phones take DTMF on no other.
@@ -141,6 +142,21 @@ pub(super) fn number_extensions(config: &mut Config, previous: Option<&Terms>) -
         (video.orientation_id).map(|id| ids[1].unwrap_or(unused(id, &[ids[0], Some(twcc)])));
     (video.transport_cc_id, ids[1]) = (twcc, video.orientation_id);
     ids[0].unwrap_or(unused(USUAL_MID, &[ids[1], Some(twcc)]))
+}
+
+/// The number of `abs-send-time` in an offer that has the MID on `mid`, and the others of `config`.
+pub(super) fn number_send_time(
+    config: &Config,
+    mid: ExtensionId,
+    history: &History,
+) -> ExtensionId {
+    let video = &config.video;
+    let taken = [Some(mid), Some(video.transport_cc_id), video.orientation_id];
+    let wanted = history.send_time_id.unwrap_or(USUAL_SEND_TIME);
+    match taken.contains(&Some(wanted)) {
+        true => other_extension(&taken),
+        false => wanted,
+    }
 }
 
 /// A number that is not among the few that are `taken`.

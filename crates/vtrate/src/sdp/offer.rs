@@ -61,6 +61,8 @@ impl Local {
         self.check_reachable()?;
         let mid_id = numbers::number_extensions(&mut config, previous);
         let mut history = History::after(previous);
+        history.send_time_id = (self.stack == Stack::WebRtc)
+            .then(|| numbers::number_send_time(&config, mid_id, &history));
         history.leader = match previous {
             // A bundle goes on under the stream that is left, and never begins in mid-call.
             Some(_) => history.leader.and_then(|leader| {
@@ -275,6 +277,7 @@ impl Offer {
             draft.add_max_rate(config, level);
         }
         draft.add_video(config, &formats);
+        draft.add_send_time(self.history.send_time_id);
         names::add_video(&mut draft, &self.local, config, &self.sources);
         draft
     }

@@ -7,7 +7,7 @@ use vtrate_proto::{Config, Direction, ExtensionId, Feature, Features, LossHandli
 use vtrate_units::{Bitrate, bytes};
 
 use super::ecn::{self, Initiation};
-use super::feedback::{FEEDBACK, ORIENTATION_URI, OWN_ATTRIBUTE, TWCC_URI};
+use super::feedback::{FEEDBACK, ORIENTATION_URI, OWN_ATTRIBUTE, SEND_TIME_URI, TWCC_URI};
 use super::format::Format;
 use super::history::{Line, Version};
 use crate::srtp::Key;
@@ -163,6 +163,10 @@ impl Draft {
             }
             _ => self.add(OWN_ATTRIBUTE, "version=1"),
         }
+    }
+
+    pub(super) fn add_send_time(&mut self, id: Option<ExtensionId>) {
+        (id.iter()).for_each(|id| self.add("extmap", format!("{} {SEND_TIME_URI}", id.get())));
     }
 
     /// Lets per-packet feedback cover the audio of a bundle. A browser's estimator counts audio only

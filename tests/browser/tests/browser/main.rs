@@ -3,6 +3,8 @@
 mod benchmark;
 mod calls;
 mod checks;
+mod flexfec;
 #[cfg(target_os = "linux")]
 mod ice;
+mod rate;
 mod rig;

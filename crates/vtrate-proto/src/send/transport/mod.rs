@@ -227,6 +227,14 @@ impl Transport {
         self.acks.format().is_some()
     }
 
+    /// Its format.
+    pub(super) fn feedback(&self) -> Option<Feature> {
+        self.acks.format().map(|format| match format {
+            FeedbackFormat::Ccfb => Feature::Ccfb,
+            FeedbackFormat::Twcc => Feature::TransportCc,
+        })
+    }
+
     /// The recent packet error rate.
     pub(super) fn error_rate(&self) -> Share {
         self.acks.error_rate()

@@ -25,8 +25,6 @@ const SHOWABLE_AGE: TimeDelta = millis(200);
 const LEAST_SAMPLE: usize = 16;
 /// Packets that are found missing this much later than usual were lost to an outage.
 const OUTAGE: TimeDelta = millis(300);
-/// A resend is put off for parity by at most this long, about four frames.
-const LONGEST_DEFERRAL: TimeDelta = millis(150);
 
 #[derive(Debug)]
 pub(super) struct Repairs {
@@ -160,12 +158,13 @@ impl Repairs {
         }
         let (mut deferred, mut kept) = (std::mem::take(&mut self.deferred), 0);
         let outlook = protection.outlook(transport, cx);
+        let longest = protection.longest_deferral(cx);
         deferred.retain(|&seq| {
             let Some(stored) = (self.history.get(seq)).filter(|it| it.state == State::Deferred)
             else {
                 return false;
             };
-            let may_wait = now - stored.first_sent < cx.repair_round() + LONGEST_DEFERRAL;
+            let may_wait = now - stored.first_sent < cx.repair_round() + longest;
             match outlook(seq, kept) {
                 Outlook::Expected if may_wait => {
                     kept += 1;

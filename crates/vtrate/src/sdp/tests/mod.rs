@@ -1,4 +1,5 @@
 mod ecn;
+mod estimator;
 mod flexfec;
 mod formats;
 mod later;

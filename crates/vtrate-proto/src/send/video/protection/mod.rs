@@ -23,6 +23,11 @@ use crate::send::transport::{Loss, Transport, uses_twcc};
 const DETECTION: TimeDelta = millis(15);
 /// A long frame gets its parity after this many packets, so that a window holds several such parts.
 const LONGEST_PART: u32 = 32;
+/// A resend is put off for parity by at most this long, about four frames.
+const LONGEST_DEFERRAL: TimeDelta = millis(150);
+/// FlexFEC that has not rebuilt a packet by then seldom does. Swept over 10 to 150 ms at 200 ms RTT:
+/// 150 ms gives four times the waits of over 350 ms, and 10 ms five times the resends.
+const LONGEST_FLEXFEC_DEFERRAL: TimeDelta = millis(80);
 /// Older parity no longer puts off a resend.
 const MAX_FLYING: usize = 256;
 
@@ -153,6 +158,10 @@ impl Protection {
     /// The peer asks for packet `seq`. Returns whether FlexFEC may make that needless.
     pub(super) fn on_nack(&mut self, seq: SeqNo) -> bool {
         self.flexfec.on_nack(seq)
+    }
+
+    pub(super) fn longest_deferral(&self, cx: &Context) -> TimeDelta {
+        (self.policy.flexfec(cx)).map_or(LONGEST_DEFERRAL, |_| LONGEST_FLEXFEC_DEFERRAL)
     }
 
     /// What parity does for a lost packet, if it has to serve so many before it.
