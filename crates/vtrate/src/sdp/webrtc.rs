@@ -47,6 +47,7 @@ pub(crate) struct IceLines {
     /// Each starts with `candidate:`.
     pub(crate) candidates: Vec<String>,
     pub(crate) gathering: Gathering,
+    pub(crate) is_lite: bool,
 }
 
 impl IceLines {
@@ -62,6 +63,11 @@ impl IceLines {
         .chain(end)
     }
 
+    /// Adds to a description or a fragment what may stand only above its sections.
+    pub(crate) fn announce(&self, text: &str) -> String {
+        text.replacen("\nm=", "\na=ice-lite\r\nm=", usize::from(self.is_lite))
+    }
+
     /// These lines as a fragment of the call that has `terms`.
     pub(crate) fn fragment(&self, terms: &Terms) -> String {
         let mut text = String::from("a=ice-options:trickle\r\n");
@@ -70,7 +76,7 @@ impl IceLines {
             text.extend(line.mid.iter().map(|mid| format!("a=mid:{mid}\r\n")));
         }
         text.extend(self.attributes().map(|line| format!("a={line}\r\n")));
-        text
+        self.announce(&text)
     }
 }
 

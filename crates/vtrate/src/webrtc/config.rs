@@ -21,6 +21,7 @@ pub(super) enum Policy {
     #[default]
     All,
     RelayOnly,
+    Lite,
 }
 
 impl IceConfig {
@@ -35,6 +36,17 @@ impl IceConfig {
     #[must_use]
     pub fn relay_only(mut self) -> Self {
         self.policy = Policy::RelayOnly;
+        self
+    }
+
+    /// Answers checks and sends none (ICE lite, RFC 8445 section 2.5), in place of [`Self::relay_only`].
+    /// It is for a server that only receives, from encoders such as FFmpeg that answer no checks.
+    ///
+    /// The peer's own check then stands for its consent, and anything that it sends renews that. A peer
+    /// could forge its address, so an end that sends media should not use this.
+    #[must_use]
+    pub fn lite(mut self) -> Self {
+        self.policy = Policy::Lite;
         self
     }
 }

@@ -44,7 +44,7 @@ impl Link {
     pub(super) fn new(policy: Policy) -> Self {
         Self {
             policy,
-            ice: Ice::default(),
+            ice: Ice::new(policy),
             servers: Servers::default(),
             dtls: None,
             keys: None,
@@ -77,7 +77,12 @@ impl Link {
     }
 
     fn add_candidate(&mut self, candidate: Candidate) {
-        if self.policy == Policy::All || candidate.kind() == CandidateKind::Relayed {
+        let is_wanted = match self.policy {
+            Policy::All => true,
+            Policy::RelayOnly => candidate.kind() == CandidateKind::Relayed,
+            Policy::Lite => candidate.kind() == CandidateKind::Host,
+        };
+        if is_wanted {
             self.ice.add_own(candidate);
         }
     }
@@ -145,7 +150,7 @@ impl Link {
         match (self.servers.handle_datagram(now, pair, &data), self.policy) {
             (true, _) => self.take_news(now),
             (false, Policy::RelayOnly) => Some(Arrival::Stranger),
-            (false, Policy::All) => self.sort(now, pair, data),
+            (false, Policy::All | Policy::Lite) => self.sort(now, pair, data),
         }
     }
 
@@ -169,7 +174,10 @@ impl Link {
             Some(0..=3) => self.ice.handle_stun(now, pair, &data),
             _ if !self.ice.knows(pair) => return Some(Arrival::Stranger),
             Some(20..=63) => self.handle_dtls(now, &data),
-            _ => return Some(Arrival::Media(data)),
+            _ => {
+                self.ice.handle_media(now, pair);
+                return Some(Arrival::Media(data));
+            }
         }
         self.advance(now);
         None
@@ -197,6 +205,7 @@ impl Link {
             None if is_late => Err(Error::NoPath {
                 cause: self.trouble.clone().unwrap_or_else(|| {
                     match self.ice.has_peers_candidates() {
+                        true if self.ice.is_lite() => "no check has come from the peer".into(),
                         true => "no check was answered".into(),
                         false => {
                             "the peer has neither named a usable candidate nor sent a check".into()

@@ -75,7 +75,7 @@ impl Negotiation {
             Some(terms) => local.offer_again(terms),
             None => local.offer(),
         }?;
-        let text = offer.text().into();
+        let text = lines.announce(offer.text());
         (self.offer, self.told) = (Some((offer, own)), lines.candidates);
         Ok(text)
     }
@@ -121,6 +121,7 @@ impl Negotiation {
             Some(terms) => local.answer_again(terms, offer),
             None => local.answer(offer),
         }?;
+        let answer = lines.announce(&answer);
         (self.offer, self.told) = (None, lines.candidates);
         self.settle(now, link, own, peer, &terms);
         Ok((answer, terms))
@@ -171,13 +172,13 @@ impl Negotiation {
             ),
         };
         // RFC 8445 sections 6.1.1 and 9: a restart keeps the roles.
-        let ice_role = link
-            .ice
-            .role()
-            .unwrap_or(match of == Role::Answer || peer.is_ice_lite {
-                true => ice::Role::Controlling,
-                false => ice::Role::Controlled,
-            });
+        let ice_role =
+            link.ice
+                .role()
+                .unwrap_or(match (link.ice.is_lite(), peer.is_ice_lite, of) {
+                    (false, true, _) | (false, _, Role::Answer) => ice::Role::Controlling,
+                    _ => ice::Role::Controlled,
+                });
         Ok(Peer {
             credentials: Credentials { ufrag, pass },
             candidates: peer.ice.candidates,
@@ -251,6 +252,7 @@ fn ice_lines(link: &Link, own: &Credentials, gathering: Gathering) -> IceLines {
         password: own.pass.clone(),
         candidates: candidates.map(|it| it.to_sdp_string()).collect(),
         gathering,
+        is_lite: link.ice.is_lite(),
     }
 }
 

@@ -44,10 +44,14 @@ struct Network {
 
 impl Network {
     fn new() -> Self {
+        Self::under([Policy::All; 2])
+    }
+
+    fn under(policies: [Policy; 2]) -> Self {
         let local = || Local::new(Config::default(), address(1));
         let mut network = Self {
             now: Instant::now(),
-            links: [(); 2].map(|()| Link::new(Policy::All)),
+            links: policies.map(Link::new),
             negotiations: [(); 2].map(|()| Negotiation::new(local()).unwrap()),
             flying: VecDeque::new(),
         };
@@ -326,4 +330,23 @@ fn a_damaged_handshake_ends_in_the_same_keys_or_in_an_error() {
         failures += usize::from(has_failed);
     }
     assert!((1..300).contains(&failures), "{failures}");
+}
+
+#[test]
+fn a_lite_end_sends_no_check_and_lives_for_as_long_as_it_hears_the_peer() {
+    let mut network = Network::under([Policy::Lite, Policy::All]);
+    network.run(secs(2), |pair, data| {
+        assert!(pair.peer != address(1) || !data.starts_with(&[0, 1]));
+        true
+    });
+    assert!(network.has_keys());
+    for _ in 0..6 {
+        network.run(secs(10), |_, _| false);
+        let arrival = network.links[0].handle_datagram(network.now, pair(1, 2), MEDIA);
+        assert_eq!(arrival, Some(Arrival::Media(MEDIA)));
+    }
+    network.run(secs(10), |_, _| false);
+    let arrival = network.links[0].handle_datagram(network.now, pair(1, 4), MEDIA);
+    assert_eq!(arrival, Some(Arrival::Stranger));
+    assert_eq!(network.time_to_end(|_, _| false), 20);
 }

@@ -10,6 +10,7 @@ use ring::hmac;
 
 use super::{MAX_CANDIDATES, Pair};
 use crate::srtp::fill_random;
+use crate::webrtc::config::Policy;
 
 /// RFC 7675 section 5.1.
 const CONSENT: Duration = Duration::from_secs(30);
@@ -44,9 +45,16 @@ pub(super) struct Generation {
 }
 
 impl Generation {
-    pub(super) fn new(now: Instant, own: IceCreds, peer: IceCreds, role: Role) -> Self {
+    pub(super) fn new(
+        now: Instant,
+        own: IceCreds,
+        peer: IceCreds,
+        role: Role,
+        policy: Policy,
+    ) -> Self {
         let mut agent = IceAgent::with_hmac(own, &Sha1);
         agent.set_controlling(role == Role::Controlling);
+        agent.set_ice_lite(policy == Policy::Lite);
         agent.set_remote_credentials(peer);
         Self {
             started: now,
@@ -133,6 +141,7 @@ impl Generation {
         if !self.knows(pair) {
             self.paths.push((pair, None));
         }
+        self.on_heard(now, pair);
         if let Some(check) = check.and_then(|place| self.checks.remove(place))
             && let Some((_, consent)) = self.paths.iter_mut().find(|it| it.0 == pair)
         {
@@ -147,6 +156,16 @@ impl Generation {
             }
         }
         self.take_events();
+    }
+
+    /// A lite agent has no answers to go by. Media counts too, since some peers check only once.
+    pub(super) fn on_heard(&mut self, now: Instant, pair: Pair) {
+        if self.agent.ice_lite()
+            && let Some((_, consent)) = self.paths.iter_mut().find(|it| it.0 == pair)
+        {
+            *consent = Some(now + CONSENT);
+            self.first_valid.get_or_insert(pair);
+        }
     }
 
     pub(super) fn poll_transmit(&mut self, now: Instant) -> Option<(Pair, Bytes)> {

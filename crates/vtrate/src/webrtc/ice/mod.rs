@@ -13,6 +13,7 @@ pub(super) use is::{Candidate, IceCreds as Credentials};
 pub(super) use self::candidate::read_candidate;
 use self::generation::Generation;
 pub(super) use self::generation::Role;
+use super::config::Policy;
 use crate::srtp::fill_random;
 
 /// The peer's candidates in one generation. Further ones are ignored.
@@ -39,6 +40,7 @@ pub(super) fn draw_credentials() -> Credentials {
 
 #[derive(Default)]
 pub(super) struct Ice {
+    policy: Policy,
     own: Vec<Candidate>,
     /// The peer's candidates that came before its description.
     early: Vec<Candidate>,
@@ -48,9 +50,20 @@ pub(super) struct Ice {
 }
 
 impl Ice {
+    pub(super) fn new(policy: Policy) -> Self {
+        Self {
+            policy,
+            ..Self::default()
+        }
+    }
+
+    pub(super) fn is_lite(&self) -> bool {
+        self.policy == Policy::Lite
+    }
+
     /// Begins the checks, or begins them again with new credentials.
     pub(super) fn start(&mut self, now: Instant, own: Credentials, peer: Credentials, role: Role) {
-        let mut new = Generation::new(now, own, peer, role);
+        let mut new = Generation::new(now, own, peer, role, self.policy);
         self.own.iter().for_each(|it| new.add_own(it.clone()));
         self.early.drain(..).for_each(|it| new.add_peers(it));
         let old = self.current.replace(new);
@@ -122,6 +135,10 @@ impl Ice {
         if let Ok(message) = is::stun::StunMessage::parse(data) {
             (self.generations()).for_each(|it| it.handle_stun(now, pair, message));
         }
+    }
+
+    pub(super) fn handle_media(&mut self, now: Instant, pair: Pair) {
+        self.generations().for_each(|it| it.on_heard(now, pair));
     }
 
     pub(super) fn poll_transmit(&mut self, now: Instant) -> Option<(Pair, Bytes)> {
