@@ -77,8 +77,9 @@ fn run() -> anyhow::Result<()> {
     let cli = Cli::try_parse().map_err(usage_or_exit)?;
     if cli.verbose {
         let log = tracing_subscriber::fmt().with_max_level(tracing::Level::DEBUG);
-        // It logs whole messages, with their keys and digests.
-        let quiet = Targets::new().with_target("rsipstack", LevelFilter::OFF);
+        // These log SIP's keys and digests, and ICE's passwords.
+        let quiet =
+            Targets::new().with_targets(["rsipstack", "is::"].map(|it| (it, LevelFilter::OFF)));
         let log = log.with_writer(std::io::stderr).finish();
         log.with(quiet.with_default(LevelFilter::DEBUG)).init();
     }

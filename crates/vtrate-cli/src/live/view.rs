@@ -33,12 +33,17 @@ impl Viewer<'_> {
         mut on_event: impl FnMut(&Event),
         on_picture: impl FnMut(&VideoFrame, &Picture) + Send + 'static,
     ) -> anyhow::Result<impl Future<Output = anyhow::Result<()>>> {
-        let output = self.out.map(Output::create).transpose()?;
+        // Opening a named pipe waits for its reader, which the sessions' thread must not.
+        let is_pipe =
+            |out: &&Output| matches!(out, Output::File(it) if it.exists() && !it.is_file());
+        let pipe = self.out.filter(is_pipe).cloned();
+        let output = (self.out.filter(|_| pipe.is_none()).map(Output::create)).transpose()?;
         let cannot_write = self.out.map(Output::cannot_write).unwrap_or_default();
         let (frames, due) = mpsc::sync_channel(BACKLOG);
         let (decoder, format, handle) = (self.decoder, self.format, session.clone());
         let worker = Worker::spawn(move || {
-            let recording = output
+            let recording = (pipe.as_ref().map(Output::create).transpose()?)
+                .or(output)
                 .map(|output| Recording::new(output, format))
                 .transpose();
             let shown = recording

@@ -44,6 +44,14 @@ impl Kind {
         }
     }
 
+    fn ice(self) -> IceConfig {
+        match self {
+            // A publisher is sent no media, and some answer no checks.
+            Self::Whip => IceConfig::default().lite(),
+            Self::Whep | Self::Echo => IceConfig::default(),
+        }
+    }
+
     /// Why the terms that came of `offer` are no use. RFC 9725 section 4.4.3 would rather have the
     /// whole offer refused than its video dropped unnoticed.
     fn objection(self, offer: &str, terms: &Terms) -> Option<&'static str> {
@@ -100,7 +108,7 @@ impl Call {
         };
         check_room(server)?;
         let local = server.studio.local(kind, client.local);
-        let peer = PeerConnection::bind(local, IceConfig::default()).map_err(|it| failed(&it))?;
+        let peer = PeerConnection::bind(local, kind.ice()).map_err(|it| failed(&it))?;
         // The protocols let only the client trickle.
         peer.gathered().await.map_err(|it| failed(&it))?;
         let (answer, terms) =

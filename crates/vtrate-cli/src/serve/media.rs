@@ -8,7 +8,7 @@ use super::call::{Call, Kind};
 use super::samples;
 use super::studio::Studio;
 use crate::call::{Ended, Record, Sinks, Talk};
-use crate::live::{Codecs, Display, Route, Tap, Voice};
+use crate::live::{self, Codecs, Display, LINGER, Route, Tap, Voice};
 use crate::output::Output;
 use crate::terminal;
 
@@ -93,9 +93,17 @@ async fn talk(
     };
     let mut failure = None;
     let until = async {
+        let hung_up = async {
+            let ended = call.hang_up.wait().await;
+            // A publisher's last frames are still in the link or the jitter buffer.
+            if let (Kind::Whip, Ended::PeerHungUp) = (call.kind, ended) {
+                live::after(Some(LINGER)).await;
+            }
+            ended
+        };
         tokio::select! {
             biased;
-            ended = call.hang_up.wait() => ended,
+            ended = hung_up => ended,
             closed = call.peer.closed() => match closed {
                 Ok(()) => Ended::PeerHungUp,
                 Err(error) => ending_of(failure.insert(error)),

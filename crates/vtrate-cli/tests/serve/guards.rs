@@ -144,7 +144,7 @@ fn the_page_loads_nothing_from_outside_and_the_token_is_in_no_output() {
         .send()
         .is(200);
     let result = server.interrupt();
-    assert!(server.log().contains("DEBUG"));
+    assert!(server.log().contains("DEBUG") && !server.log().contains("IceCreds"));
     assert!(!server.log().contains(TOKEN) && !result.to_string().contains(TOKEN));
 }
 

@@ -1,9 +1,11 @@
 //! The page, in Chromium.
 
 use serde_json::json;
-use vtrate_browser::{Chromium, isolated};
-use vtrate_tests::real_time::take_priority;
+use vtrate_browser::{Chromium, Clip, isolated};
+use vtrate_media::Video;
+use vtrate_tests::real_time::{Watcher, take_priority};
 
+use crate::peer::SHARP_DB;
 use crate::server::{Server, TOKEN, command};
 
 /// An expression for the text of an element.
@@ -110,6 +112,37 @@ fn the_page_asks_for_a_token_that_is_not_in_its_url_and_takes_no_markup() {
         browser.wait_for(&format!("{} == '50 ms'", text("delay-value")))?;
         let markup = browser.evaluate("document.body.innerHTML = '<b>'");
         assert!(markup.unwrap_err().to_string().contains("TrustedHTML"));
+        Ok(())
+    });
+}
+
+#[test]
+#[ignore = "needs Chromium"]
+fn chromium_publishes_pictures_and_sound_by_whip() {
+    isolated(|| {
+        let (server, clip) = (
+            Server::start("--out seen.y4m --audio-out heard.wav"),
+            Clip::pattern()?,
+        );
+        let mut watcher = Watcher::new(server.path("seen.y4m"));
+        let browser = Chromium::builder().camera(clip.path()).start()?;
+        browser.open(&server.url)?;
+        browser.evaluate(&format!(
+            "const camera = await navigator.mediaDevices.getUserMedia({{video: true, audio: true}});
+             camera.getVideoTracks()[0].contentHint = 'detail';
+             const connection = window.connection = new RTCPeerConnection({{bundlePolicy: 'max-bundle'}});
+             camera.getTracks().forEach(it => connection.addTransceiver(it, {{direction: 'sendonly'}}));
+             await connection.setLocalDescription();
+             const headers = {{'Authorization': 'Bearer {TOKEN}', 'Content-Type': 'application/sdp'}};
+             const response = await fetch('/whip', {{method: 'POST', headers, body: connection.localDescription.sdp}});
+             await connection.setRemoteDescription({{type: 'answer', sdp: await response.text()}});"
+        ))?;
+        watcher.sees_sharply(&Video::File(clip.path().into()), SHARP_DB);
+        browser.evaluate("connection.close()")?;
+        server.says("ended: peer-hung-up");
+        let result = server.interrupt();
+        assert_eq!(result["audio"]["codec"], "PCMU");
+        assert!(result["audio"]["received"]["packets"].as_u64() > Some(0));
         Ok(())
     });
 }

@@ -2,6 +2,7 @@
 
 use vtrate::sdp::{H264Profile, Local};
 use vtrate::{Direction, VideoCodec};
+use vtrate_units::secs;
 
 use crate::http::{Request, Response};
 use crate::peer::{Call, Peer, idle_offer, local};
@@ -41,6 +42,7 @@ fn a_trickled_candidate_connects_the_call() {
     let offer = peer.offer();
     let created = (server.offer("/whep", &lines(&offer, |it| !is_candidate(it)))).is(201);
     assert_eq!(created.header("Content-Type"), Some("application/sdp"));
+    assert!(!created.body.contains("ice-lite"));
     // With neither end knowing an address, only the PATCH can lead to a check.
     let terms = peer
         .connection
@@ -55,15 +57,11 @@ fn a_trickled_candidate_connects_the_call() {
     peer.connect(&server, created, terms.unwrap()).picture();
 }
 
-#[test]
-fn a_patch_restarts_ice_and_the_video_goes_on() {
-    let server = Server::start("");
-    let mut call = Call::play(&server);
-    call.picture();
+fn restart(server: &Server, call: &Call<'_>) {
     let connection = call.peer.connection.clone();
     connection.restart_ice().unwrap();
     let fragment = fragment_of(&connection.offer().unwrap());
-    let restarted = (patch(&server, &call.created, &fragment)
+    let restarted = (patch(server, &call.created, &fragment)
         .header("If-Match", "*")
         .send())
     .is(200);
@@ -80,17 +78,29 @@ fn a_patch_restarts_ice_and_the_video_goes_on() {
         answer = answer.replace(&format!("{name}{old}"), &format!("{name}{new}"));
     }
     connection.accept(&answer).unwrap();
-    let trickle = || patch(&server, &call.created, &fragment);
+    let trickle = || patch(server, &call.created, &fragment);
     trickle().send().refuses(412, "ICE session");
     (trickle()
         .header("If-Match", restarted.header("ETag").unwrap())
         .send())
     .is(204);
-    // By then the old ICE session is gone, and its consent would have ended.
-    let until = call.session.now() + vtrate_units::secs(32);
-    while call.session.now() < until {
-        call.picture();
+}
+
+#[test]
+fn a_patch_restarts_ice_and_the_video_goes_on() {
+    let server = Server::start("--max-rate 150k");
+    let (mut player, publisher) = (Call::play(&server), Call::publish(&server));
+    player.picture();
+    restart(&server, &player);
+    restart(&server, &publisher);
+    // By then the old ICE sessions are gone, and their consent would have ended.
+    let until = player.session.now() + secs(32);
+    while player.session.now() < until {
+        player.picture();
     }
+    let result = server.interrupt();
+    assert_eq!([&result["kind"], &result["ended"]], ["whip", "interrupt"]);
+    assert!(result["peer_silent_s"].as_f64().unwrap() < 15.0, "{result}");
 }
 
 #[test]
@@ -117,6 +127,7 @@ fn an_encoder_with_only_opus_and_any_usual_profile_keeps_both_sections() {
         let offer = offer.replace(&own, &format!("profile-level-id={profile}"));
         let answer = server.offer("/whip", &offer).is(201).body;
         assert_eq!(answer.matches("a=recvonly").count(), 2, "{answer}");
+        assert!(answer.split("\nm=").next().unwrap().contains("a=ice-lite"));
         assert!(answer.contains("opus/48000") && !answer.contains("m=audio 0"));
         assert!(answer.contains(&format!("profile-level-id={}", &profile[..2])));
     }

@@ -57,6 +57,9 @@ class Call {
   /** `kind` is the server's endpoint: `whep` or `echo`. */
   async start(kind, hasAudio) {
     const { connection } = this;
+    if (!RTCRtpReceiver.getCapabilities('video').codecs.some(it => it.mimeType === 'video/H264')) {
+      throw new Trouble('This browser has no H.264', 'Firefox gets it from its OpenH264 plugin. Turn that on, or use another browser.');
+    }
     connection.ontrack = ({ track }) => this.stream.addTrack(track);
     if (kind === 'echo') {
       this.camera = await openCamera();
