@@ -77,7 +77,7 @@ impl ChromiumBuilder {
         let (process, commands, output) = Process::start(&Vec::from_iter(flags))?;
         let mut devtools = DevTools::new(commands, output);
         let tab = open_tab(&mut devtools)
-            .with_context(|| format!("Chromium did not start:\n{}", process.log()))?;
+            .with_context(|| format!("Chromium did not start, and printed {:?}", process.log()))?;
         devtools.tab = Some(tab);
         // Unlike about:blank, a file is a secure context.
         let page = process.folder().join("empty.html");

@@ -26,6 +26,15 @@ async function* pictures(track) {
   }
 }
 
+// Constraints for the camera's own size, and against the denoiser of VP8 and VP9, which costs PSNR.
+// Only the legacy form of constraints can name that.
+async function cameraAsItIs() {
+  const [track] = (await navigator.mediaDevices.getUserMedia({video: true})).getTracks();
+  const {width, height} = track.getCapabilities();
+  track.stop();
+  return {mandatory: {minWidth: width.max, minHeight: height.max, googNoiseReduction: false}};
+}
+
 class Peer {
   captures = [];
   shown = [];
@@ -40,8 +49,7 @@ class Peer {
     peer.pc.ontrack = ({track}) => track.kind == "video" ? peer.watch(peer.logShown(track)) : peer.play(track);
     const sends = kind => options[kind]?.startsWith("send") ?? false;
     if (sends("video") || sends("audio")) {
-      // The largest size is the clip's own; without a wish, Chromium would crop it to 640x480.
-      const video = sends("video") && {width: {ideal: 4096}, resizeMode: "none"};
+      const video = sends("video") && await cameraAsItIs();
       const audio = sends("audio") && {echoCancellation: false, noiseSuppression: false};
       const stream = await navigator.mediaDevices.getUserMedia({video, audio});
       for (const track of stream.getTracks()) peer.tracks[track.kind] = track;

@@ -32,6 +32,7 @@ fn what_cannot_be_run_is_refused_with_its_cause_and_earlier_results_stay() {
     fs::write(&earlier, "kept").unwrap();
     for (line, cause) in [
         ("stpe", "neither a file nor a built-in scenario"),
+        ("trace", "give the trace's file"),
         ("step step", "two links are called step"),
         ("rfc8867-5.4", "one plain call"),
         ("step --duration 5s", "after a --warm-up of 5s"),
@@ -65,8 +66,7 @@ fn each_product_is_measured_behind_the_link_and_a_finished_run_resumes_to_the_sa
         let results: Value = serde_json::from_slice(&file)?;
         assert_eq!(results["calls"].as_array().map(Vec::len), Some(3));
         for call in results["calls"].as_array().into_iter().flatten() {
-            // No picture is younger than the link's delay and half a frame interval. One that is
-            // scored against another frame than its own has about 25 dB.
+            // No picture is younger than the link's delay and half a frame interval.
             for (figure, bounds) in [
                 ("mean_age_ms", 166.0..1000.0),
                 ("psnr_shown_db", 30.0..50.0),

@@ -1,6 +1,5 @@
 //! The command line.
 
-use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use vtrate::units::{Bitrate, Resolution, TimeDelta};
@@ -22,7 +21,7 @@ pub(crate) struct Args {
         long,
         value_name = "NAME,...",
         value_delimiter = ',',
-        default_value = "chromium-h264,chromium-vp8,chromium-vp8+asap,vtrate,vtrate-to-chromium"
+        default_value = "chromium-h264,chromium-vp8,chromium-vp9,chromium-vp9+asap+flexfec,vtrate,vtrate-to-chromium"
     )]
     pub(crate) calls: Vec<Contender>,
     /// The clip: `pattern`, a Y4M file, or any file that ffmpeg reads
@@ -53,8 +52,8 @@ pub(crate) struct Args {
     #[arg(long, value_name = "UNIT")]
     pub(crate) trace_unit: Option<TraceUnit>,
     /// How many calls run at once
-    #[arg(long, value_name = "N", default_value = "1")]
-    pub(crate) jobs: NonZeroUsize,
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u8).range(1..=16))]
+    pub(crate) jobs: u8,
     /// Write every call's figures to this new file, as each ends
     #[arg(long, value_name = "FILE")]
     pub(crate) json: Option<PathBuf>,

@@ -1,8 +1,10 @@
-//! One call over one link, and its figures.
+//! Calls over their links, and their figures.
 
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread;
+use std::time::Duration;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, anyhow};
 use vtrate::units::{Bitrate, TimeDelta, kbps};
 use vtrate::webrtc::IceConfig;
 use vtrate::{Direction, RateLimits};
@@ -16,9 +18,19 @@ use crate::results::Figures;
 /// libwebrtc's own, which a page does not set. vtrate gets them too.
 const MIN_RATE: Bitrate = kbps(30.0);
 const START_RATE: Bitrate = kbps(300.0);
+/// A browser is still busy for a moment after its start.
+const SETTLING: Duration = Duration::from_secs(1);
 
 pub(crate) fn limits(max_rate: Bitrate) -> Result<RateLimits> {
     RateLimits::new(MIN_RATE, START_RATE, max_rate).context("cannot use --max-rate")
+}
+
+/// A call to make.
+#[derive(Clone, Copy)]
+pub(crate) struct Job<'a> {
+    pub(crate) who: &'a Contender,
+    pub(crate) link: &'a Scenario,
+    pub(crate) seed: u64,
 }
 
 /// What all calls have in common.
@@ -27,6 +39,13 @@ pub(crate) struct Stage<'a> {
     pub(crate) limits: RateLimits,
     pub(crate) warm_up: TimeDelta,
     pub(crate) interrupted: &'a AtomicBool,
+}
+
+struct Running<'a> {
+    sender: Party<'a>,
+    viewer: Party<'a>,
+    relay: Relay,
+    duration: TimeDelta,
 }
 
 enum Party<'a> {
@@ -54,31 +73,56 @@ impl Party<'_> {
 }
 
 impl Stage<'_> {
-    /// Each call has a new browser, so that none learns from the one before.
-    pub(crate) fn call(&self, who: &Contender, link: &Scenario, seed: u64) -> Result<Figures> {
+    /// Makes calls side by side; `None` if that was interrupted. Starting a browser and scoring pictures
+    /// take much CPU, and a jitter buffer long remembers a hitch, so neither happens during a call.
+    pub(crate) fn call(&self, jobs: &[Job<'_>]) -> Option<Vec<Result<Figures>>> {
+        let browsers = Vec::from_iter(jobs.iter().map(|job| self.browser(job.who)));
+        thread::sleep(SETTLING);
+        let start = |place: usize| match &browsers[place] {
+            Ok(browser) => self.start(jobs[place], browser.as_ref()),
+            Err(error) => Err(anyhow!("{error:#}")),
+        };
+        let calls = Vec::from_iter((0..jobs.len()).map(start));
+        let is_interrupted = || self.interrupted.load(Ordering::Relaxed);
+        let are_over = || calls.iter().flatten().all(|call| call.relay.is_over());
+        let load = Load::watch(|| are_over() || is_interrupted());
+        let figures = calls.into_iter().map(|call| self.finish(call?, load));
+        (!is_interrupted()).then(|| figures.collect())
+    }
+
+    /// Each call has a new one, so that none learns from the call before.
+    fn browser(&self, who: &Contender) -> Result<Option<Chromium>> {
         let trials = who.tunings.iter().map(|it| it.field_trials());
         let builder = trials.fold(Chromium::builder(), |it, trial| it.field_trial(trial));
         let start = || builder.camera(self.clip.path()).start();
-        let browser = who.needs_chromium().then(start).transpose()?;
-        let sender = self.party(who.sender, Direction::SendOnly, browser.as_ref())?;
-        let viewer = self.party(who.viewer, Direction::RecvOnly, browser.as_ref())?;
+        who.needs_chromium().then(start).transpose()
+    }
 
+    fn start<'a>(&self, job: Job<'_>, browser: Option<&'a Chromium>) -> Result<Running<'a>> {
+        let sender = self.party(job.who.sender, Direction::SendOnly, browser)?;
+        let viewer = self.party(job.who.viewer, Direction::RecvOnly, browser)?;
         let limits = self.limits;
-        let simulation = link.clone().simulate().seed(seed);
+        let simulation = job.link.clone().simulate().seed(job.seed);
         let relay = Relay::start(&simulation.config(move |config| config.limits = limits))?;
         connect(sender.peer(), viewer.peer(), Some(&relay))?;
-        let is_interrupted = || self.interrupted.load(Ordering::Relaxed);
-        let load = Load::watch(|| relay.is_over() || is_interrupted());
-        ensure!(!is_interrupted(), "it was interrupted");
-        let wire = relay.finish()?;
+        Ok(Running {
+            sender,
+            viewer,
+            relay,
+            duration: job.link.duration(),
+        })
+    }
 
+    fn finish(&self, call: Running<'_>, load: Load) -> Result<Figures> {
+        let (sender, viewer) = (call.sender, call.viewer);
+        let wire = call.relay.finish()?;
         let load = Load {
             relay_p99_ms: wire.lateness.millis(),
             chromium_limited_s: sender.limited_by_cpu()?,
             ..load
         };
         let (captures, shown) = (sender.peer().captures()?, viewer.peer().shown()?);
-        let span = self.warm_up..link.duration();
+        let span = self.warm_up..call.duration;
         let watched = wire.during(span.clone());
         let sizes = shown.iter().filter(|it| watched.contains(&it.at));
         let narrowest = sizes.map(|it| it.size.width).min();

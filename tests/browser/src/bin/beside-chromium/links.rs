@@ -36,6 +36,7 @@ pub(crate) fn load(args: &Args) -> Result<Vec<Scenario>> {
 
 fn read(path: &Path, args: &Args) -> Result<Scenario> {
     let name = path.to_string_lossy();
+    ensure!(name != "trace", "give the trace's file in place of `trace`");
     if let Some(Ok(seed)) = name.strip_prefix("everyday-").map(str::parse) {
         let link = everyday::Link::draw(seed);
         let link = link.lasting(args.duration.unwrap_or(link.duration()))?;

@@ -9,8 +9,7 @@ mod results;
 mod table;
 
 use std::process::ExitCode;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
-use std::sync::mpsc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::{env, thread};
 
 use anyhow::{Result, ensure};
@@ -20,14 +19,11 @@ use vtrate_browser::{Chromium, Clip, ClipOptions, Isolation, isolate};
 use vtrate_sim::Scenario;
 
 use self::args::Args;
-use self::call::Stage;
+use self::call::{Job, Stage};
 use self::contender::Contender;
 use self::results::{Call, Ending, Results, Settings};
 
 static INTERRUPTED: AtomicBool = AtomicBool::new(false);
-
-/// A call to make: who, over which link, with which seed.
-type Job<'a> = (&'a Contender, &'a Scenario, u64);
 
 fn main() -> ExitCode {
     run(&Args::parse()).unwrap_or_else(|error| {
@@ -124,11 +120,17 @@ fn open_results(args: &Args, clip: &Clip) -> Result<Results> {
 fn jobs<'a>(args: &'a Args, links: &'a [Scenario], done: &Results) -> Vec<Job<'a>> {
     let mut jobs = Vec::new();
     for seed in (u64::from(args.first_seed)..).take(args.runs as usize) {
+        // Calls that run side by side get other neighbours in each run.
+        let mut calls = Vec::from_iter(&args.calls);
+        calls.rotate_left(seed as usize % args.calls.len());
         for link in links {
-            jobs.extend(args.calls.iter().map(|who| (who, link, seed)));
+            jobs.extend(calls.iter().map(|who| Job { who, link, seed }));
         }
     }
-    jobs.retain(|(who, link, seed)| done.of(link.name(), who).all(|it| it.seed != *seed));
+    jobs.retain(|job| {
+        done.of(job.link.name(), job.who)
+            .all(|it| it.seed != job.seed)
+    });
     jobs
 }
 
@@ -139,41 +141,27 @@ fn make_calls(
     jobs: &[Job<'_>],
     results: &mut Results,
 ) -> Result<()> {
-    let workers = args.jobs.get().min(jobs.len());
-    let time: TimeDelta = jobs.iter().map(|(_, link, _)| link.duration()).sum();
-    let minutes = time.secs() / 60.0 / workers.max(1) as f64;
-    eprintln!("{} calls to make, in over {minutes:.1} minutes", jobs.len());
-    let next = AtomicUsize::new(0);
-    let (ended, calls) = mpsc::sync_channel(workers);
-    thread::scope(|scope| {
-        for ended in vec![ended; workers] {
-            let next = || jobs.get(next.fetch_add(1, Ordering::Relaxed));
-            let calls = std::iter::from_fn(next).map_while(|job| make_call(stage, *job));
-            scope.spawn(move || calls.into_iter().try_for_each(|call| ended.send(call).ok()));
-        }
-        let mut saved = Ok(());
-        for (call, count) in calls.into_iter().zip(1..) {
-            eprintln!("{count}/{}: {}", jobs.len(), describe(&call));
+    let batches = jobs.chunks(args.jobs.into());
+    let length = |batch: &[Job<'_>]| batch.iter().map(|job| job.link.duration()).max();
+    let time: TimeDelta = batches.clone().filter_map(length).sum();
+    let (total, minutes) = (jobs.len(), time.secs() / 60.0);
+    eprintln!("{total} calls to make, in over {minutes:.1} minutes");
+    let (mut count, mut saved) = (0, Ok(()));
+    for (batch, endings) in batches.map_while(|batch| Some((batch, stage.call(batch)?))) {
+        for (job, ending) in batch.iter().zip(endings) {
+            let call = Call {
+                link: job.link.name().to_owned(),
+                call: job.who.clone(),
+                seed: job.seed,
+                ending: ending.map_or_else(|it| Ending::Error(format!("{it:#}")), Ending::Figures),
+            };
+            count += 1;
+            eprintln!("{count}/{total}: {}", describe(&call));
             results.calls.push(call);
-            saved = args.json.iter().try_for_each(|path| results.save(path));
         }
-        saved
-    })
-}
-
-/// `None` if it was interrupted.
-fn make_call(stage: &Stage<'_>, (who, link, seed): Job<'_>) -> Option<Call> {
-    let ending = match stage.call(who, link, seed) {
-        Ok(figures) => Ending::Figures(figures),
-        Err(_) if INTERRUPTED.load(Ordering::Relaxed) => return None,
-        Err(error) => Ending::Error(format!("{error:#}")),
-    };
-    Some(Call {
-        link: link.name().to_owned(),
-        call: who.clone(),
-        seed,
-        ending,
-    })
+        saved = args.json.iter().try_for_each(|path| results.save(path));
+    }
+    saved
 }
 
 fn describe(call: &Call) -> String {

@@ -4,6 +4,7 @@ use crate::contender::Contender;
 use crate::results::{Call, Figures, Results};
 
 const LEGEND: &str = "Each figure is the median of the runs, with their range. \
+    The mean over links is geometric for ages and rates. \
     ▼ marks one of vtrate's that is worse than the best of Chromium as it comes, \
     and ▽ one that is worse only than that of a Chromium with flags (`+`).\n";
 
@@ -14,21 +15,29 @@ enum Better {
     Neither,
 }
 
+/// Over links. Ages and rates differ by factors, and one bad link should not decide their mean.
+#[derive(Clone, Copy)]
+enum Mean {
+    Arithmetic,
+    Geometric,
+}
+
 struct Column {
     title: &'static str,
     decimals: usize,
     better: Better,
+    mean: Mean,
     of: fn(&Figures) -> Option<f64>,
 }
 
 #[rustfmt::skip]
 const COLUMNS: [Column; 6] = [
-    Column { title: "Picture age ms", decimals: 0, better: Better::Lower, of: |it| Some(it.mean_age_ms) },
-    Column { title: "p95", decimals: 0, better: Better::Lower, of: |it| Some(it.p95_age_ms) },
-    Column { title: "Frozen %", decimals: 1, better: Better::Lower, of: |it| Some(it.frozen_share * 100.0) },
-    Column { title: "PSNR dB", decimals: 1, better: Better::Higher, of: |it| Some(it.psnr_all_db) },
-    Column { title: "PSNR shown", decimals: 1, better: Better::Higher, of: |it| it.psnr_shown_db },
-    Column { title: "kbit/s", decimals: 0, better: Better::Neither, of: |it| Some(it.wire_kbps) },
+    Column { title: "Picture age ms", decimals: 0, better: Better::Lower, mean: Mean::Geometric, of: |it| Some(it.mean_age_ms) },
+    Column { title: "p95", decimals: 0, better: Better::Lower, mean: Mean::Geometric, of: |it| Some(it.p95_age_ms) },
+    Column { title: "Frozen %", decimals: 1, better: Better::Lower, mean: Mean::Arithmetic, of: |it| Some(it.frozen_share * 100.0) },
+    Column { title: "PSNR dB", decimals: 1, better: Better::Higher, mean: Mean::Arithmetic, of: |it| Some(it.psnr_all_db) },
+    Column { title: "PSNR shown", decimals: 1, better: Better::Higher, mean: Mean::Arithmetic, of: |it| it.psnr_shown_db },
+    Column { title: "kbit/s", decimals: 0, better: Better::Neither, mean: Mean::Geometric, of: |it| Some(it.wire_kbps) },
 ];
 
 #[derive(Clone, Copy)]
@@ -108,7 +117,11 @@ fn mean<'a>(links: &[&[Row<'a>]], place: usize) -> Row<'a> {
         let medians = links
             .iter()
             .map(|rows| Some(rows[place].cells[column]?.middle));
-        let middle = medians.sum::<Option<f64>>()? / links.len() as f64;
+        let (medians, count) = (medians.collect::<Option<Vec<_>>>()?, links.len() as f64);
+        let middle = match COLUMNS[column].mean {
+            Mean::Arithmetic => medians.iter().sum::<f64>() / count,
+            Mean::Geometric => medians.iter().map(|it| it.powf(1.0 / count)).product(),
+        };
         let range = [middle; 2];
         Some(Cell { middle, range })
     };
@@ -210,8 +223,8 @@ mod tests {
         ]);
         let expected = [
             "Mean of 2 links|chromium-h264|200|37.5",
-            "|chromium-vp8+asap|130|30.0",
-            "|vtrate|100|34.0 ▼",
+            "|chromium-vp8+asap|128|30.0",
+            "|vtrate|98|34.0 ▼",
             "a|chromium-h264|200|35.0",
             "|chromium-vp8+asap|110|30.0",
             "|vtrate|120 (100-300) ▽|35.0",
