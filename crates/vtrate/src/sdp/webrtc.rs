@@ -2,6 +2,8 @@
 
 use std::net::{Ipv4Addr, SocketAddr};
 
+use vtrate_proto::Direction;
+
 pub(crate) use super::choice::Role;
 use super::history::{History, Line};
 use super::local::Stack;
@@ -171,6 +173,15 @@ impl Local {
         (local.stack, local.suites, local.rtcp_mux) = (Stack::WebRtc, None, true);
         (local.address, local.audio_port) = (PLACEHOLDER, PLACEHOLDER.port());
         local.config.video.flexfec.get_or_insert_default();
+        if ice.is_lite {
+            let audio = local.config.audio.as_mut().map(|it| &mut it.direction);
+            for direction in [&mut local.config.video.direction].into_iter().chain(audio) {
+                *direction = match direction.receives() {
+                    true => Direction::RecvOnly,
+                    false => Direction::Inactive,
+                };
+            }
+        }
         local.attributes.extend([
             format!("fingerprint:{fingerprint}"),
             format!("setup:{}", setup.name()),

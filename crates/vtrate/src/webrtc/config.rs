@@ -43,7 +43,7 @@ impl IceConfig {
     /// It is for a server that only receives, from encoders such as FFmpeg that answer no checks.
     ///
     /// The peer's own check then stands for its consent, and anything that it sends renews that. A peer
-    /// could forge its address, so an end that sends media should not use this.
+    /// could forge its address, so such an end agrees only to receive.
     #[must_use]
     pub fn lite(mut self) -> Self {
         self.policy = Policy::Lite;

@@ -246,6 +246,20 @@ async fn a_description_that_is_not_for_webrtc_is_refused_with_the_cause_and_chan
 }
 
 #[tokio::test]
+async fn a_lite_end_receives_and_never_agrees_to_send() {
+    let server = PeerConnection::bind(local(), IceConfig::default().lite()).unwrap();
+    let client = bind(local());
+    exchange(&client, &server);
+    let [encoder, recorder] = connect([&client, &server]).await;
+    carries(&encoder, &recorder, 1).await;
+    assert_eq!(recorder.frame_budget(), None);
+    recorder.send_audio("sound", recorder.now()).unwrap();
+    carries(&encoder, &recorder, 2).await;
+    assert_eq!(recorder.stats().sent.audio.packets, 0);
+    assert_eq!(server.offer().unwrap().matches("a=recvonly").count(), 2);
+}
+
+#[tokio::test]
 async fn a_silent_turn_server_is_named() {
     let silent = std::net::UdpSocket::bind("127.0.0.1:0").unwrap();
     let uri = format!("turn:{}", silent.local_addr().unwrap());
