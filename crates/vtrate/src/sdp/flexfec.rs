@@ -1,6 +1,6 @@
 //! How SDP names FlexFEC (draft-ietf-payload-flexible-fec-scheme-03 section 5).
 
-use vtrate_proto::{Config, Feature, FlexFecConfig, Parity, Repair};
+use vtrate_proto::{Config, Direction, Feature, FlexFecConfig, Parity, Repair};
 use vtrate_units::{ClockRate, PayloadType, micros};
 
 use super::format::Format;
@@ -17,7 +17,8 @@ pub(super) fn wanted(config: &Config) -> Option<FlexFecConfig> {
     let is_planned = matches!(config.repair, Repair::Adaptive | Repair::Adaptive012)
         && config.parity != Parity::Off
         && (has(Feature::Ccfb) || has(Feature::TransportCc));
-    (config.video.flexfec).filter(|_| is_planned && config.video.direction.sends())
+    // It outlasts a hold, since a browser reads a stream's SSRC groups only once.
+    (config.video.flexfec).filter(|_| is_planned && config.video.direction != Direction::RecvOnly)
 }
 
 /// The same with the peer's number and window, if its section lists it. `config` is narrowed in all else.

@@ -113,46 +113,47 @@ fn vtrate_drains_and_regains_the_step_on_either_feedback() {
     });
 }
 
-/// Chromium sends video and sound to vtrate and to itself, side by side on equal links.
+/// Chromium sends video and sound to vtrate and to itself, side by side on equal links. A single
+/// call's rate varies by some 4%, so there are two of each.
 fn from_chromium(feedback: Feature) -> Result<()> {
     take_priority();
-    // After the first 5 s, that is one tooth of its estimator's saw.
-    let (clip, length) = (grainy()?, secs(28));
-    let link = Scenario::link(mbps(1.2)).rtt(millis(100)).lasting(length);
+    // That is one tooth of its estimator's saw, after the start.
+    let (clip, measured) = (grainy()?, secs(5)..secs(28));
+    let link = Scenario::link(mbps(1.2)).rtt(millis(100));
+    let link = link.lasting(measured.end);
     let browser = chromium(feedback, &clip)?;
     let (sends, receives) = (Direction::SendOnly, Direction::RecvOnly);
-    let end = vtrate_end(&clip, receives, Some(receives))?;
-    let other = page(&browser, receives, Some(receives))?;
+    let end = || vtrate_end(&clip, receives, Some(receives));
+    let other = || page(&browser, receives, Some(receives));
+    let (ends, others) = ([end()?, end()?], [other()?, other()?]);
+    let viewers: [&dyn Peer; 4] = [&ends[0], &others[0], &others[1], &ends[1]];
     let mut calls = Vec::new();
-    for viewer in [&end as &dyn Peer, &other] {
+    for viewer in viewers {
         let sender = page(&browser, sends, Some(sends))?;
-        // Its first probes fail while the browser is busy starting, or setting up the other call.
-        thread::sleep(secs(2).into());
+        // Its first probes fail while the browser is busy with its own start, or another call's.
+        thread::sleep(secs(1).into());
         let relay = Relay::start(&link.clone().simulate())?;
         connect(&sender, viewer, Some(&relay))?;
         calls.push((sender, relay));
     }
+
     let mut rates = Vec::new();
     for (sender, relay) in calls {
-        let wire = relay.finish()?;
-        rates.push(wire.outcome.crossing_rate(secs(5)..length));
+        rates.push(relay.finish()?.outcome.crossing_rate(measured.clone()));
         for kind in ["audio", "video"] {
             let rtt = sender.stat("remote-inbound-rtp", kind)?["roundTripTime"].as_f64();
             assert_within!(rtt.unwrap_or_default(), 0.095..0.45);
         }
     }
-    println!(
-        "{feedback:?}: {} to vtrate, {} to Chromium",
-        rates[0], rates[1]
-    );
-    let features = end.terms().unwrap().config.features;
-    assert_eq!(
-        FEEDBACK.map(|it| features.has(it)),
-        FEEDBACK.map(|it| it == feedback)
-    );
-    assert_eq!(end.session().stats().received.requested, None);
-    assert_within!(rates[0] / rates[1], 0.9..=1.1);
-    assert_within!(rates[1], kbps(800.0)..mbps(1.2));
+    let [to_vtrate, to_itself] = [rates[0] + rates[3], rates[1] + rates[2]].map(|sum| sum / 2.0);
+    println!("{feedback:?}: {to_vtrate} to vtrate, {to_itself} to Chromium, from {rates:?}");
+    for end in &ends {
+        let agreed = |it| end.terms().unwrap().config.features.has(it);
+        assert_eq!(FEEDBACK.map(agreed), FEEDBACK.map(|it| it == feedback));
+        assert_eq!(end.session().stats().received.requested, None);
+    }
+    assert_within!(to_vtrate / to_itself, 0.9..=1.1);
+    assert_within!(to_itself, kbps(800.0)..mbps(1.2));
     Ok(())
 }
 

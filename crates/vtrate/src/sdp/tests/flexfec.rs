@@ -73,3 +73,14 @@ fn an_end_that_would_send_none_names_none() {
         assert_eq!(terms.config.video.flexfec, None);
     }
 }
+
+#[test]
+fn it_outlasts_a_hold() {
+    let (local, offer) = (asking(|_| {}), browser_with_flexfec());
+    let (_, before) = local.answer(&offer).unwrap();
+    let (_, held) = local.on_hold().answer_again(&before, &offer).unwrap();
+    assert_eq!(
+        held.config.video.flexfec.unwrap(),
+        before.config.video.flexfec.unwrap()
+    );
+}
