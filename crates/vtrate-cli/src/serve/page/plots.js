@@ -20,7 +20,7 @@ const REASONS = {
   'loss': ['bad', 'packets are lost to congestion'],
   'competing': ['other', 'the delay stays up, as with a rival flow'],
   'peer-limit': ['capacity', 'the peer asked for no more'],
-  'max-rate': ['other', 'at the highest rate allowed'],
+  'max-rate': ['ceiling', 'at the highest rate allowed'],
   'app-limited': ['capacity', 'the video needs no more'],
   'no-feedback': ['bad', 'feedback is overdue'],
   'stopped': ['bad', 'a circuit breaker has stopped the video'],
