@@ -17,7 +17,7 @@ use std::path::PathBuf;
 pub(crate) use self::address::Address;
 pub(crate) use self::end_flags::EndFlags;
 pub(crate) use self::result::Ended;
-#[cfg(any(feature = "phone", feature = "serve"))]
+#[cfg(feature = "phone")]
 pub(crate) use self::result::Summary;
 use self::setup::Setup;
 #[cfg(any(feature = "phone", feature = "serve"))]
