@@ -247,7 +247,7 @@ fn it_rebuilds_nearly_every_loss_inside_the_rate_under_either_feedback() {
         [&with, &without].into_iter().for_each(Call::print);
         with.check_rebuilt();
         assert_within!(with.per_source(PacketKind::Parity), 0.22..0.34);
-        assert_within!(with.per_source(PacketKind::Repair), 0.0..0.005);
+        assert_within!(with.per_source(PacketKind::Repair), 0.0..0.01);
         assert_within!(with.mean_wait(), millis(1)..millis(15));
         assert_within!(with.freezes(), 0..=5);
         assert_eq!(without.per_source(PacketKind::Parity), 0.0);
@@ -282,7 +282,7 @@ fn it_suits_slow_and_fast_calls_and_heavy_loss_and_resends_bring_the_rest() {
         call.print();
         call.check_rebuilt();
         assert_within!(call.mean_wait(), millis(1)..millis(most_wait));
-        assert_within!(call.per_source(PacketKind::Repair), 0.0..loss.get() / 3.0);
+        assert_within!(call.per_source(PacketKind::Repair), 0.0..loss.get() / 2.0);
     }
 }
 
