@@ -23,13 +23,14 @@ pub(crate) struct CallFlags {
     /// How long the call lasts, such as 30s
     #[arg(long, value_name = "D", value_parser = some_time)]
     pub(crate) duration: Option<TimeDelta>,
-    /// The lowest rate to ask of the link, such as 150k
+    /// The lowest rate to ask of the link [default: 150k, or the scenario's]
     #[arg(long, value_name = "RATE")]
     pub(crate) min_rate: Option<Bitrate>,
-    /// The rate to start at
+    /// The rate to start at [default: 150k, or the scenario's]
     #[arg(long, value_name = "RATE")]
     pub(crate) start_rate: Option<Bitrate>,
-    /// The highest rate to send, such as 2.5M
+    /// The highest rate to send. If given, `call`, `phone` and `serve` also hold the peer to it. Rates
+    /// that are not given make way for those that are [default: 2.5M, or the scenario's]
     #[arg(long, value_name = "RATE")]
     pub(crate) max_rate: Option<Bitrate>,
     /// The rate controller [default: ack while the peer sends per-packet feedback, else tmmbr]
@@ -64,7 +65,7 @@ pub(crate) struct CallFlags {
     /// Write a self-contained report with plots
     #[arg(long, value_name = "FILE.html")]
     pub(crate) report: Option<Output>,
-    /// Write the packets, for Wireshark
+    /// Write the packets as they are on the wire, for Wireshark
     #[arg(long, value_name = "FILE")]
     pub(crate) pcap: Option<Output>,
     /// Write the result as JSON; `-` for stdout

@@ -81,7 +81,10 @@ struct Allocation {
 }
 
 impl Allocation {
-    /// Shares out `lost` packets, where the timestamps leave room for `frames` whole frames.
+    /// Shares out `lost` packets, where the timestamps leave room for `frames` whole frames, as in
+    /// EP 2 830 317. A frame that lacks its marker takes one, whole frames share the rest evenly, and the
+    /// frame after takes the remainder. With no whole frame, the frame after takes all if the one before
+    /// has its marker, and else half. Each whole frame needs a packet, so a skipped capture is no lost frame.
     fn new(lost: u32, frames: u32, before: &Packet) -> Self {
         let tail = u32::from(!before.marker).min(lost);
         match frames.min(lost - tail) {

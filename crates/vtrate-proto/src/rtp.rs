@@ -1,4 +1,7 @@
 //! RTP packets to and from bytes.
+//!
+//! RTP, RTCP and SRTP build on the `rtc-*` crates of webrtc-rs. Its older `rtp` and `rtcp` crates get only
+//! fixes, and pull in tokio.
 
 use bytes::{Buf, Bytes};
 use rtc_rtp::header::{EXTENSION_PROFILE_ONE_BYTE, Extension};

@@ -1,4 +1,5 @@
 //! The H.264, H.265 and VP8 payload formats: any payloads join, and any frame survives being cut up.
+//! Joined payloads stay within three times their size.
 
 use vtrate::payload::{Packing, PayloadFormat, built_in};
 use vtrate::units::bytes;

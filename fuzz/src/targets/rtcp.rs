@@ -1,4 +1,5 @@
 //! RTCP: whatever is read can be written and read again, and can be fed to the state behind it.
+//! A TMMBR never leaves a higher ceiling than it asked for.
 
 use vtrate::units::{Ssrc, Timestamp, bytes, kbps};
 use vtrate_rtcp::*;

@@ -1,4 +1,5 @@
 //! SDP: any text as an offer and as an answer, first or later. SRTP is never dropped.
+//! An answer reads back, and an error is one line.
 
 use vtrate::sdp::{AudioCodec, Error, Local, Security, Terms};
 use vtrate::{Config, EcnMode, Feature, VideoCodec};

@@ -1,4 +1,5 @@
 //! WebRTC's signalling: any text as an offer, an answer, a fragment, a candidate and a server's URI.
+//! What is taken is never plain RTP, and an error is one line.
 
 use vtrate::Config;
 use vtrate::sdp::{AudioCodec, Local, Security};

@@ -2,6 +2,7 @@
 //!
 //! The trials of a round share the encoder, the keyframe period and the length, so each is the
 //! hardest wrong video for the others. `VTRATE_ROUNDS` sets the number of rounds.
+//! Only the bounds for recordings of 4 s were set on these clips.
 
 use vtrate_align::{Doubt, Method};
 use vtrate_lab::{Clip, Concealment, Encoder, Trial, data};

@@ -1,6 +1,9 @@
 //! The three methods on public clips, with ffmpeg's decoder as the device.
 //!
 //! `VTRATE_TRIALS` sets the number of trials. The constants were tuned on seeds below 1000.
+//! Each trial draws x264 or OpenH264 and 0 to 5% loss. Its recording is scaled by 0.7 to 1.4, shifted in
+//! level, sometimes taken at 25 pictures a second, and compressed at a CRF of 20 to 28. An unsure picture
+//! counts as wrong.
 
 use vtrate_align::{Mark, Method, Summary};
 use vtrate_lab::{Clip, Concealment, Encoder, Trial};

@@ -11,20 +11,20 @@ use crate::output::Output;
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
-    /// What reached the device: a capture as for `vtrate analyze`
+    /// What reached the device: a capture as for `vtrate analyze`. One from stdin is copied to a temporary file
     pub(super) capture: PathBuf,
     /// What it showed: a Y4M file, `-` for Y4M on stdin, or any other video file through ffmpeg
     pub(super) shown: Video,
     /// What pictures are matched by [default: pixels if the stream can be decoded, else headers]
     #[arg(long)]
     method: Option<MethodName>,
-    /// How far the display delay may jump at once [default: 2s]
+    /// How far the display delay may jump at once, from 100ms to 10s [default: 2s]
     #[arg(long, value_name = "D")]
     max_delay: Option<TimeDelta>,
     /// How far into the stream the recording may start [default: 300s]
     #[arg(long, value_name = "D")]
     max_offset: Option<TimeDelta>,
-    /// Where the video is in the recording [default: all of it, less black bars]
+    /// Where the video is in the recording [default: all of it, less black bars unless the method is headers]
     #[arg(long, value_name = "WxH+X+Y", value_parser = region)]
     crop: Option<Region>,
     /// Compare all pixels alike, whatever the error maps say

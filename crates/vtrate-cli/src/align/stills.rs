@@ -15,7 +15,7 @@ const APART: TimeDelta = secs(1);
 
 #[derive(Default)]
 pub(super) struct Stills {
-    /// The pictures that wait for their matches.
+    /// The pictures that wait for their matches, in copies of up to 90 kB each.
     held: VecDeque<Option<Grey>>,
     pub(super) worst: Vec<Still>,
 }

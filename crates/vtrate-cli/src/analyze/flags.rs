@@ -23,8 +23,8 @@ pub(crate) struct Args {
     /// The measuring interval: a duration, or a count such as 500packets or 150frames [default: 5s]
     #[arg(long, value_name = "LENGTH", value_parser = interval)]
     interval: Option<IntervalLength>,
-    /// Weights of the weighted loss distance, such as intra=2,unit=packets. Also: long-distance,
-    /// distance-scale, same-frame, overlap, loss-rate
+    /// Weights of the weighted loss distance, such as intra=1,unit=packets [default: unit=frames,
+    /// intra=2, overlap=0.2, same-frame=0, long-distance=1, distance-scale=30, loss-rate=0]
     #[arg(long, value_name = "NAME=VALUE,..", value_parser = weights)]
     weights: Option<Weights>,
     /// The frame rate [default: from SDP, else from the timestamps]

@@ -76,7 +76,8 @@ pub(crate) struct Args {
         help_heading = "SDP and SRTP"
     )]
     write_sdp: Option<Output>,
-    /// Receive what this SDP file describes, such as one from `ffmpeg -sdp_file`, from --peer's host
+    /// Receive what this SDP file describes, such as one from `ffmpeg -sdp_file`, from --peer's host.
+    /// --bind must have the file's port
     #[arg(
         long,
         value_name = "FILE",
@@ -87,7 +88,8 @@ pub(crate) struct Args {
     /// Require SRTP, with new keys that travel in the SDP
     #[arg(long, requires = "sdp", help_heading = "SDP and SRTP")]
     srtp: bool,
-    /// Use SRTP with the keys in this file: the sending key's line, then the receiving key's
+    /// Use SRTP with the keys in this file: the sending key's line, then the receiving key's.
+    /// A single key serves both ways
     #[arg(
         long,
         value_name = "FILE",

@@ -1,4 +1,6 @@
 //! Reads pcap, pcapng and rtpdump files, gzipped or not, without seeking.
+//!
+//! The links may be Ethernet, Linux cooked v1 and v2, BSD loopback, PPP, Cisco HDLC, and raw IPv4 and IPv6.
 
 use std::cell::Cell;
 use std::collections::BTreeMap;

@@ -43,6 +43,10 @@ pub struct Stream {
     /// The video stream whose packets this one repeats, or protects with parity.
     pub repairs: Option<StreamId>,
     /// Whether parity that could not be read was credited with repairs, by an estimate.
+    ///
+    /// Each such packet fills the oldest open gap. The estimate cannot see what parity covers, nor that a
+    /// run of losses needs all its parity first. So it errs either way, freezes come out too short, and a
+    /// frame that is lost whole may count with its neighbour.
     pub repairs_estimated: bool,
     /// When its first packet was captured.
     pub start: Timestamp,

@@ -64,6 +64,7 @@ impl Sources {
 }
 
 /// The header extension that names a bundled packet's media section (RFC 9143 section 15).
+/// Every RTP packet has it, so it is not sent in SDES.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 #[doc(alias = "BUNDLE")]

@@ -277,6 +277,7 @@ impl Endpoint {
     }
 
     /// Takes an RTP or RTCP packet from a port that all streams share.
+    /// `now` should be its time of arrival, which may lie up to 2 s back.
     pub fn handle_datagram(&mut self, now: Timestamp, data: Bytes) {
         self.handle_datagram_with_ecn(now, None, Ecn::NotEct, data);
     }

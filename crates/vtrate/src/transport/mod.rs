@@ -38,6 +38,7 @@ pub trait Transport: Send + 'static {
 
     /// Sends up to 64 datagrams of one kind, stream and ECN codepoint, 60 kB in all, that have one
     /// length but for a shorter last one. Only a session with a `batch_window` calls this.
+    /// After an error all of the batch counts as refused, even the datagrams that left.
     fn send_batch(&mut self, batch: &[Transmit]) -> io::Result<()> {
         batch.iter().try_for_each(|transmit| self.send(transmit))
     }

@@ -19,7 +19,7 @@ pub(crate) struct AudioFlags {
     /// Sound to send as G.711: `tone` (440 Hz), a WAV file (looped), or `-` for WAV on stdin
     #[arg(long, value_name = "SRC")]
     pub(crate) audio: Option<Sound>,
-    /// Write what the listener hears; `-` for a pipe to ffplay
+    /// Write what the listener hears, in 16 bits at 8 kHz with silence for losses; `-` for a pipe to ffplay
     #[arg(long, value_name = "FILE.wav")]
     pub(crate) audio_out: Option<Output>,
 }

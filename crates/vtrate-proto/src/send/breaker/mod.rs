@@ -2,6 +2,8 @@
 //!
 //! They are the last resort behind the rate controller, so each waits for more than a controller
 //! needs to act. None trips before the peer has been heard, since players send no RTCP.
+//! A stopped stream sends probes of one padding packet or one audio frame, unless the peer is silent or
+//! the cause is congestion. A new route, or an offer that changes directions, ends any stop.
 
 mod overload;
 mod stall;

@@ -62,6 +62,7 @@ impl UdpTransport {
     }
 
     /// Marks every packet of the ports that it has so far, beside the ECN codepoint.
+    /// A socket with a DSCP sends no joined batches.
     pub fn with_dscp(mut self, dscp: Dscp) -> Result<Self, Error> {
         self.ports().try_for_each(|port| port.set_dscp(dscp))?;
         Ok(self)

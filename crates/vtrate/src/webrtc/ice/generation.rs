@@ -1,4 +1,7 @@
 //! The checks under one set of credentials, and the consent that their answers give (RFC 7675).
+//!
+//! The crate `is` runs the checks, and repeats one every 3 s. Consent is kept here, since it neither checks
+//! where an answer came from nor stops at 30 s.
 
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
