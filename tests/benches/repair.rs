@@ -1,7 +1,11 @@
-//! Prints the tables of docs/repair.md.
+//! Prints the tables that docs/repair.md quotes from.
 //!
 //! `cargo bench -p vtrate-tests --bench repair -- TABLE VIDEO [SEEDS]`, where `TABLE` is `lossy`,
 //! `tradeoff`, `outage`, `radio`, `mirror` or `codecs`, and `VIDEO` is a file or `model`.
+//!
+//! The docs use `model` for the first two, and Foreman in CIF for the rest. Each figure is the median
+//! of the seeds from 1 on, and the first column has their range too. Calls start at 150k. Bursty loss
+//! comes three in a row on average, and "feedback lost" also drops 10% on the way back.
 
 use std::error::Error;
 

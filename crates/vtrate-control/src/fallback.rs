@@ -14,6 +14,8 @@ use crate::{
 const ENDED: TimeDelta = secs(2);
 
 /// Per-packet feedback while it comes; else TMMBR; else receiver reports.
+///
+/// When that feedback ends, the others go on from half the proven rate, until the next comes.
 #[derive(Debug)]
 pub(crate) struct Fallback {
     limits: RateLimits,

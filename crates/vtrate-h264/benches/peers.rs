@@ -2,6 +2,9 @@
 //!
 //! Needs Linux, `ffmpeg` and `x264`, and the clips in `$VTRATE_DATA/video`. An argument picks the
 //! clips whose name contains it. Every contender reads its input from a file.
+//!
+//! All run at 30 frames/s with one slice per picture. The peers hold only a mean rate, while ours
+//! holds a budget for every frame. Times are CPU times, the least of three rounds.
 
 use std::fs::{self, File};
 use std::io::Read;

@@ -1,4 +1,8 @@
 //! What long-term references cost and save: `cargo bench -p vtrate-media --bench recovery VIDEO KBPS`.
+//!
+//! It encodes 300 frames at 30 frames/s, with confirmations 7 frames late. A recovery frame follows
+//! an outage of 30 frames and has two frames' budget. Its size is the mean over 11 outages, and is
+//! set beside that of a keyframe with the same PSNR.
 
 use std::error::Error;
 

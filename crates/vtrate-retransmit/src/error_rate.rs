@@ -24,6 +24,9 @@ const LONGEST_RUN: usize = 8;
 
 /// The share of the last 200 transmissions that were lost, or of about the last 1,000 if that is
 /// higher. One frame may hold only three packets, and a lull in a fading channel does not last.
+///
+/// It moves packet by packet, so it passes through scheme 1 on its way between schemes 0 and 2,
+/// unless that is only about a point wide.
 #[derive(Clone, Debug, Default)]
 #[doc(alias("PER", "loss rate"))]
 pub struct ErrorRate {

@@ -18,6 +18,9 @@ const SALT: u64 = u64::from_be_bytes(*b"everyday");
 const DURATIONS: RangeInclusive<TimeDelta> = secs(1)..=secs(3600);
 
 /// A call of a minute on a random link with one or two troubles. It all follows from the seed.
+///
+/// Half of the links have two. Each trouble is as likely to be the first, and the second is any that
+/// fits, so those that exclude others are up to a tenth rarer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Link {
     seed: u64,

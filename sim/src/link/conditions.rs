@@ -19,6 +19,7 @@ settings! {
         /// Whether a call's sender learns that a queue which nothing manages is full.
         overflow: Overflow = Overflow::Drop,
         /// What manages the queue, within that limit. It cannot change during a call.
+        /// Bunches, holds and stalls lie behind the queue, which does not see the delay that they add.
         aqm: Aqm = Aqm::None,
         /// Whether a managed queue marks the packets that allow it.
         ecn: EcnSignal = EcnSignal::Mark,

@@ -116,6 +116,8 @@ pub struct Flow {
 #[non_exhaustive]
 pub struct Media {
     /// The time since the picture on the screen was captured, over every instant of the call.
+    /// A smooth call scores its display delay plus half a frame interval. Time counts until the
+    /// camera stops, and several flows weigh by how long each ran.
     #[serde(rename = "picture_age_ms")]
     pub picture_age: Delays,
     /// The share of the time in gaps between pictures of over 200 ms and three frame intervals.
@@ -302,6 +304,7 @@ pub struct Step {
     #[serde(rename = "drain_s", serialize_with = "seconds")]
     pub drain: Option<TimeDelta>,
     /// After a rise: the time until the second before had carried 90% of the new rate, if one did.
+    /// A sender that jumps to that rate at once still scores up to 0.9 s.
     #[serde(rename = "regain_s", serialize_with = "seconds")]
     pub regain: Option<TimeDelta>,
     /// Whether the calls' maximum rates allow 90% of the new rate.

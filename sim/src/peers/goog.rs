@@ -1,4 +1,8 @@
 //! libwebrtc's congestion controller, as ported by the `goog_cc` crate.
+//!
+//! Its target, pacing, padding and probe clusters are applied, but through vtrate's send queue. So
+//! packets are spaced evenly, where libwebrtc allows bursts of 40 ms, and captures are skipped while
+//! the queue needs over two frame intervals to leave.
 
 use std::collections::VecDeque;
 

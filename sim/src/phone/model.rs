@@ -12,10 +12,13 @@ use crate::random::Random;
 #[non_exhaustive]
 pub enum PhoneModel {
     /// As baresip 1.0: a report every 5 s, and a PLI when it cannot decode.
+    /// It sends no video of its own, so its blocks come in RRs and not in SRs.
     Baresip,
     /// As Android's IMS stack: a TMMBR every 5 s that follows the loss, and two NACKs before a PLI.
+    /// Any cap on its requests is left out.
     Ims,
     /// As Linphone: a TMMBR for 70% of what arrives after 5 s of congestion, and later one for 90%.
+    /// The estimator with which it may ask for more is left out.
     Linphone,
     /// It sends no RTCP at all.
     Silent,

@@ -30,6 +30,13 @@ const MAX_SAMPLES: usize = 4_000_000;
 const MAX_LENGTH: TimeDelta = secs(7 * 24 * 3600);
 
 /// The capacity of a real link over time. It repeats if a call outlasts it.
+///
+/// - In Mahimahi's format, small packets share a chance to be delivered.
+/// - OpenNetLab's `jitter` is not applied, and iperf's parallel connections are summed.
+/// - In a table, the header picks the columns of times and rates, and an empty cell keeps the rate
+///   before. Of several recordings in one file, the longest is taken.
+/// - A rate above both 1 Gbit/s and 100 times the file's median is an error of measurement, and
+///   counts as the median.
 #[derive(Clone, Debug)]
 pub struct Trace {
     pub(crate) name: String,

@@ -1,4 +1,6 @@
 //! Random faults and long calls: no panic, no stall, a rate within its limits, recovery, flat memory.
+//!
+//! A random call that fails leaves its series in `target/tmp`.
 
 use std::fs::File;
 use std::io::BufWriter;

@@ -1,5 +1,8 @@
 //! Rate control by TMMBR (RFC 5104): the receiver names the rate, and the sender undershoots.
 //!
+//! Its constants were chosen in the simulator, on everyday links 1 to 700, the nine recorded links of
+//! the benchmarks, and links like those of its tests.
+//!
 //! The sending side is [`ControllerKind::Tmmbr`](crate::ControllerKind::Tmmbr). At the other end:
 //!
 //! ```

@@ -1,4 +1,8 @@
 //! What the peer's reports show of the queue: how long a drop went unnoticed, and what is left of it.
+//!
+//! The time unnoticed is the age of a packet that met the queue, plus the time that this queue took
+//! to build. That packet is the one with the block's highest sequence number, or else the sender
+//! report that it names. With neither, [`ReportTimes`] gives a bound.
 
 use std::collections::VecDeque;
 

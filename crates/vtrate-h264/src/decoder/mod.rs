@@ -29,6 +29,9 @@ use references::References;
 
 /// Decodes Constrained Baseline H.264, and conceals whatever is missing or damaged.
 ///
+/// Slices may come in any order, and redundant ones are ignored. One that breaks the syntax counts
+/// as lost, and the last picture stands in for a frame that never arrived.
+///
 /// When the frames' boundaries are known, as in a call, give each to [`decode`](Self::decode).
 /// Otherwise [`push`](Self::push) NAL units, [`poll`](Self::poll) after each, and
 /// [`flush`](Self::flush) at the end. Pictures come in decoding order; see [`DisplayOrder`].

@@ -1,4 +1,7 @@
 //! Parses and reconstructs the macroblocks of one slice (clauses 7.3.4 and 7.3.5).
+//!
+//! h264-reader 0.9 can read macroblocks too, but it leaves vector prediction and the CAVLC contexts
+//! to its caller, and took three times as long for a residual block, which is the hot path.
 
 use std::ops::Range;
 

@@ -1,4 +1,8 @@
 //! The hot kernels, each in portable Rust and in AVX2, with identical results.
+//!
+//! They are our own because mirroring needs the same samples from every release, and for speed: on
+//! an Intel Xeon, rusty_h264 0.17 took 1.0 to 5.4 times as long for the same prediction, SATD,
+//! transforms and CAVLC. What that gives up is its SIMD for ARM.
 
 #[cfg(target_arch = "x86_64")]
 #[allow(unsafe_code)]

@@ -1,4 +1,8 @@
 //! The encoder: from pictures and budgets to frames.
+//!
+//! It uses intra 4x4 and 16x16, skip, and partitions of 16x16 to 8x8 with quarter-sample vectors. A
+//! frame takes two passes: a survey finds one vector and its SATD for each macroblock, and the
+//! coding then chooses modes by SATD plus bits. Reconstruction and deblocking are the decoder's.
 
 mod draft;
 mod feedback;
@@ -57,7 +61,8 @@ pub struct Encoded {
 ///
 /// With [mirroring](Self::with_mirroring), pass on what is known about losses before each
 /// [`encode`](Self::encode): [`mirror_loss`](Self::mirror_loss) for what the transport gave up on,
-/// and [`mirror_report`](Self::mirror_report) for what the far decoder says.
+/// and [`mirror_report`](Self::mirror_report) for what the far decoder says. A keyframe is still needed
+/// if all slices of the last one were lost, or parameter sets that the decoder does not hold yet.
 pub struct Encoder {
     cpu: Cpu,
     format: Format,
@@ -132,6 +137,9 @@ impl Encoder {
 
     /// Lets the decoder keep three more pictures, so that a [recovery frame](Self::request_recovery)
     /// can take the place of a keyframe. It starts with the next frame, which is a keyframe.
+    ///
+    /// A peer that never [confirms](Self::confirm) is sent no marking commands. Its stream only has
+    /// long-term keyframes, declares more references, and allows gaps in `frame_num`.
     pub fn with_long_term_references(mut self) -> Self {
         (self.format.has_long_term, self.due) = (true, Due::Keyframe);
         self

@@ -26,7 +26,8 @@ impl Smoothness {
         catch_up: TimeDelta::ZERO,
     };
 
-    /// `docs/repair.md` has what each setting does on recorded and on lossy links.
+    /// `docs/benchmarks.md` has what each setting does on recorded links, and the table `tradeoff`
+    /// of `tests/benches/repair.rs` on lossy ones.
     pub(super) fn video(tradeoff: Tradeoff) -> Self {
         match tradeoff {
             Tradeoff::Delay => Self {

@@ -28,6 +28,7 @@ use crate::stats::ReceivedStats;
 
 /// With no playout margin a receiver could never ask for more. Each step up stakes at least this, which
 /// the picture pays only if the step fails. On `step`, 30 ms regain the link in 4.5 s and 55 ms in 3.2 s.
+/// Frames wait for it only if `Config::min_playout_delay` is as long.
 const UPSWITCH_MARGIN: TimeDelta = millis(55);
 
 #[derive(Debug)]

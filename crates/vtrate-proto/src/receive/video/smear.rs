@@ -1,7 +1,8 @@
 //! When the last good picture is better than one more that is concealed.
 //!
 //! Holding it costs a freeze. So concealment goes on while the link is good enough for mirroring to
-//! mend it within a few frames.
+//! mend it within a few frames. Near the bound the price shows: at 1M with 40% loss and 20 ms RTT,
+//! the picture is frozen for 20% of the time in place of 16% (4 seeds).
 
 use vtrate_units::{ClockRate, RtpTime, Share, TimeDelta, Timestamp, millis};
 

@@ -1,4 +1,8 @@
 //! Instant repair: when it can run, and what has become of the one frame that it works on.
+//!
+//! The viewer acknowledges each packet at once, and shows a frame when it is whole or the next one
+//! begins. What is missing by then is concealed and mirrored, which alone makes an unrepaired frame
+//! harmless. One frame's losses set the next one's scheme, so it suits frames of many packets.
 
 use vtrate_control::{Fate, PacketId};
 use vtrate_retransmit::{Outcome, Timing};

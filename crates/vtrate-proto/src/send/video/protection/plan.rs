@@ -36,7 +36,8 @@ pub(in crate::send::video) struct Situation {
 pub(in crate::send::video) struct Price(TimeDelta);
 
 impl Price {
-    /// It is low because this delay comes as jerks. `docs/repair.md` has what each setting does.
+    /// It is low because this delay comes as jerks. The table `tradeoff` of
+    /// `tests/benches/repair.rs` shows what each setting does.
     pub(in crate::send::video) fn of(tradeoff: Tradeoff) -> Self {
         Self(match tradeoff {
             Tradeoff::Delay => millis(50),
