@@ -23,7 +23,9 @@ pub use primed::Primed;
 pub use psnr::psnr_db;
 pub use scale::scale;
 pub use screen::Screen;
-pub use sound::{G711, Sound, SoundError, SoundSource, Speaker, WavError, WavReader, WavWriter};
+pub use sound::{G711, Sound, SoundError, SoundSource, WavError};
+#[doc(hidden)]
+pub use sound::{Speaker, WavReader, WavWriter};
 pub use source::{Source, SourceError, Video};
 pub use vtrate_h264::{Picture, PictureError, Plane};
 pub use y4m::{Y4mError, Y4mReader, Y4mWriter};

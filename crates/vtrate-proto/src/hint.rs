@@ -35,6 +35,7 @@ impl FormatHint {
     }
 
     /// The hint with no regard to the call's rate: only what the peer's decoder demands.
+    #[doc(hidden)]
     #[must_use]
     pub fn decodable(self) -> Self {
         Self {

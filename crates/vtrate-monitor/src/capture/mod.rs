@@ -33,6 +33,7 @@ mod track;
 
 pub use analyzer::{Analyzer, Options};
 pub use link::Datagram;
+#[doc(hidden)]
 pub use parity::Rebuilder;
 pub use payload::Format;
 pub use reader::{CaptureError, Reader};
