@@ -188,10 +188,15 @@ pub(crate) fn at_most(value: u32, limit: u32, name: &str) -> Outcome<u32> {
 #[inline]
 pub(crate) fn span(us: i64, name: &str) -> Outcome<TimeDelta> {
     if !(0..=LATEST).contains(&us) {
-        let cause = format_args!("{name} is {us}, outside 0 to 2^52 microseconds");
-        return Err(Error::invalid(cause));
+        return Err(bad_span(us, name));
     }
     Ok(micros(us))
+}
+
+#[cold]
+fn bad_span(us: i64, name: &str) -> Error {
+    let cause = format_args!("{name} is {us}, outside 0 to 2^52 microseconds");
+    Error::invalid(cause)
 }
 
 #[inline]

@@ -25,14 +25,19 @@ impl<T> Exclusive<T> {
         guard(|| {
             let handle = handle.ok_or_else(|| Error::null(name))?;
             if std::mem::replace(&mut handle.is_broken, true) {
-                let cause = format_args!("the {name} met a bug earlier, and can only be freed");
-                return Err(Error::new(vtrate_status::ErrorInternal, cause));
+                return Err(broken(name));
             }
             let outcome = body(&mut handle.value);
             handle.is_broken = false;
             outcome
         })
     }
+}
+
+#[cold]
+fn broken(name: &str) -> Error {
+    let cause = format_args!("the {name} met a bug earlier, and can only be freed");
+    Error::new(vtrate_status::ErrorInternal, cause)
 }
 
 #[cfg(test)]

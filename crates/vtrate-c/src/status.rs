@@ -1,5 +1,6 @@
 //! How a function ends: a code, a message for this thread, and never a panic.
 
+use std::any::Any;
 use std::cell::Cell;
 use std::ffi::c_char;
 use std::fmt::Display;
@@ -65,6 +66,7 @@ impl Error {
         Self::new(vtrate_status::ErrorInvalid, cause)
     }
 
+    #[cold]
     pub(crate) fn null(name: &str) -> Self {
         Self::new(vtrate_status::ErrorNull, format_args!("{name} is null"))
     }
@@ -99,13 +101,16 @@ pub(crate) fn guard(body: impl FnOnce() -> Outcome) -> vtrate_status {
     // What a panic leaves half changed is not used again: `Exclusive` and the session's locks see to that.
     match catch_unwind(AssertUnwindSafe(body)) {
         Ok(outcome) => outcome.unwrap_or_else(Error::report),
-        Err(panic) => {
-            let cause = (panic.downcast_ref::<&str>().copied())
-                .or_else(|| panic.downcast_ref::<String>().map(String::as_str));
-            let cause = format!("a bug in libvtrate: {}", cause.unwrap_or("a panic"));
-            Error::new(vtrate_status::ErrorInternal, cause).report()
-        }
+        Err(panic) => report_panic(panic),
     }
+}
+
+#[cold]
+fn report_panic(panic: Box<dyn Any + Send>) -> vtrate_status {
+    let cause = (panic.downcast_ref::<&str>().copied())
+        .or_else(|| panic.downcast_ref::<String>().map(String::as_str));
+    let cause = format!("a bug in libvtrate: {}", cause.unwrap_or("a panic"));
+    Error::new(vtrate_status::ErrorInternal, cause).report()
 }
 
 /// The body of a `*_free`.

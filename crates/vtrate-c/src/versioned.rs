@@ -58,11 +58,15 @@ unsafe fn stated_size<T: Versioned>(pointer: *const T) -> Outcome<usize> {
     // SAFETY: the caller's promise.
     let size = unsafe { pointer.cast::<u32>().read_unaligned() } as usize;
     if !(T::FIRST_SIZE..=LARGEST).contains(&size) {
-        let name = T::NAME;
-        let cause = format_args!("{name}.struct_size is {size}: set it to sizeof({name})");
-        return Err(Error::invalid(cause));
+        return Err(bad_size(size, T::NAME));
     }
     Ok(size)
+}
+
+#[cold]
+fn bad_size(size: usize, name: &str) -> Error {
+    let cause = format_args!("{name}.struct_size is {size}: set it to sizeof({name})");
+    Error::invalid(cause)
 }
 
 /// Copies the app's struct. Fields that it lacks are zero.

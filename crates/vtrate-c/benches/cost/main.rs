@@ -2,8 +2,8 @@
 //!
 //! Two endpoints are joined by queues with a fixed delay, and all that an app would call is timed.
 //! The queue copies each datagram once, as a socket would. The Rust endpoint takes that copy, and its
-//! frames, with no further one; the C functions copy both again. The two take turns, so that both
-//! meet the same machine.
+//! frames, with no further one; the C functions copy both again. A second Rust end copies each
+//! datagram out of a read buffer, as `Session` does. They take turns, so that all meet the same machine.
 
 #![allow(unsafe_code, reason = "it calls the C functions")]
 #![allow(
@@ -82,6 +82,35 @@ impl End for Endpoint {
 
     fn frames_shown(&mut self) -> u64 {
         self.stats().received.frames_shown
+    }
+}
+
+/// The Rust endpoint of an app that reads its socket into one buffer.
+struct Reading(Endpoint);
+
+impl End for Reading {
+    fn new(rate: Bitrate, seed: u64) -> Self {
+        Self(End::new(rate, seed))
+    }
+
+    fn capture(&mut self, now: Timestamp) {
+        self.0.capture(now);
+    }
+
+    fn receive(&mut self, now: Timestamp, datagram: Bytes) {
+        self.0.receive(now, Bytes::copy_from_slice(&datagram));
+    }
+
+    fn expire(&mut self, now: Timestamp) {
+        self.0.expire(now);
+    }
+
+    fn drain(&mut self, now: Timestamp, send: impl FnMut(&[u8])) -> Timestamp {
+        self.0.drain(now, send)
+    }
+
+    fn frames_shown(&mut self) -> u64 {
+        self.0.frames_shown()
     }
 }
 
@@ -237,20 +266,23 @@ fn main() {
     // Before the heap has any room to spare.
     memory::print();
 
-    println!("| Call | Rust, µs per packet | C | Ratio |\n| --- | --- | --- | --- |");
+    println!("| Call | Rust, µs per packet | C | Ratio | To Rust with a read buffer |");
+    println!("| --- | --- | --- | --- | --- |");
     for (rate, loss) in [(1.0, 0.0), (2.5, 0.0), (2.5, 5.0), (10.0, 0.0)] {
         let mut rust = Call::<Endpoint>::new(mbps(rate), percent(loss));
         let mut c = Call::<Box<vtrate_endpoint>>::new(mbps(rate), percent(loss));
-        let turns = Vec::from_iter((0..TURNS).map(|_| (rust.turn(), c.turn())));
+        let mut reading = Call::<Reading>::new(mbps(rate), percent(loss));
+        let turns = Vec::from_iter((0..TURNS).map(|_| (rust.turn(), c.turn(), reading.turn())));
         let shown = c.ends[1].frames_shown();
         assert!(shown > c.frames * 9 / 10, "only {shown} frames were shown");
         let same = (rust.packets, rust.ends[1].frames_shown());
         assert_eq!((c.packets, shown), same, "the two calls differ");
         println!(
-            "| {rate}M, {loss}% loss | {:.2} | {:.2} | {:.3} |",
+            "| {rate}M, {loss}% loss | {:.2} | {:.2} | {:.3} | {:.3} |",
             median(turns.iter().map(|it| it.0)),
             median(turns.iter().map(|it| it.1)),
             median(turns.iter().map(|it| it.1 / it.0)),
+            median(turns.iter().map(|it| it.1 / it.2)),
         );
     }
 }

@@ -115,7 +115,7 @@ versioned!(vtrate_event up to lost_before);
 
 impl vtrate_event {
     /// `None` for what C is not told. The event points into `held`, whose earlier bytes are given up.
-    #[inline]
+    #[inline(never)]
     pub(crate) fn new(event: Event, held: &mut Bytes) -> Option<Self> {
         use vtrate_event_kind as Kind;
 

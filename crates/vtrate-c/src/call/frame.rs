@@ -180,8 +180,17 @@ impl vtrate_frame {
 ///
 /// # Safety
 /// `data` is null, or `size` bytes can be read there.
-#[inline]
 pub(crate) unsafe fn buffer(data: *const u8, size: usize) -> Outcome<Bytes> {
+    // SAFETY: the caller's promise.
+    unsafe { borrowed(data, size) }.map(Bytes::copy_from_slice)
+}
+
+/// The app's buffer itself.
+///
+/// # Safety
+/// `data` is null, or `size` bytes can be read there for as long as the result lives.
+#[inline]
+pub(crate) unsafe fn borrowed<'a>(data: *const u8, size: usize) -> Outcome<&'a [u8]> {
     if data.is_null() {
         return Err(Error::null("data"));
     }
@@ -190,9 +199,7 @@ pub(crate) unsafe fn buffer(data: *const u8, size: usize) -> Outcome<Bytes> {
         return Err(Error::invalid(cause));
     }
     // SAFETY: the caller's promise.
-    Ok(Bytes::copy_from_slice(unsafe {
-        std::slice::from_raw_parts(data, size)
-    }))
+    Ok(unsafe { std::slice::from_raw_parts(data, size) })
 }
 
 pub(crate) fn capture_time(captured_us: i64, now: Timestamp) -> Outcome<Timestamp> {

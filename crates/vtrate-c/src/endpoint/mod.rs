@@ -1,6 +1,7 @@
 //! The endpoint, driven by the app's sockets and clock.
 
 mod datagram;
+mod pool;
 
 use std::ffi::c_char;
 use std::mem::MaybeUninit;
@@ -10,6 +11,7 @@ use vtrate_proto::{DecoderFeedback, Endpoint, SendError, Transmit};
 use vtrate_units::{RtpTime, Timestamp};
 
 pub use self::datagram::*;
+use self::pool::Pool;
 use crate::call::*;
 use crate::choice::Unchecked;
 use crate::common::*;
@@ -27,6 +29,7 @@ pub struct vtrate_endpoint(Exclusive<State>);
 struct State {
     endpoint: Endpoint,
     camera: Camera,
+    pool: Pool,
     /// What the app's latest datagram and event point into.
     transmit: Option<Transmit>,
     event: Bytes,
@@ -65,6 +68,7 @@ pub unsafe extern "C" fn vtrate_endpoint_new(
         let state = State {
             endpoint: Endpoint::new(config, seed, time(now_us, "now_us")?)?,
             camera,
+            pool: Pool::default(),
             transmit: None,
             event: Bytes::new(),
         };
@@ -159,7 +163,9 @@ pub unsafe extern "C" fn vtrate_endpoint_handle_datagram(
         at_most(datagram.reserved, 0, "reserved")?;
         let (port, ecn) = (datagram.port.check()?, datagram.ecn.check()?);
         // SAFETY: the header's rule for buffers.
-        let data = unsafe { buffer(datagram.data, datagram.size) }?;
+        let data = state
+            .pool
+            .copy(unsafe { borrowed(datagram.data, datagram.size) }?);
         state
             .endpoint
             .handle_datagram_with_ecn(now, port, ecn, data);
@@ -190,8 +196,14 @@ pub unsafe extern "C" fn vtrate_endpoint_poll_transmit(
     at(endpoint, now_us, |state, now| {
         // SAFETY: the header's rule for structs.
         let out = unsafe { Out::new(datagram) }?;
-        state.transmit = state.endpoint.poll_transmit(now);
-        (state.transmit.as_ref()).map_or(NOTHING, |it| out.fill(it.into()))
+        // Freed first, its memory serves the next one while it is still in the cache.
+        state.transmit = None;
+        let Some(transmit) = state.endpoint.poll_transmit(now) else {
+            return NOTHING;
+        };
+        let datagram = vtrate_datagram::from(&transmit);
+        state.transmit = Some(transmit);
+        out.fill(datagram)
     })
 }
 
