@@ -1,6 +1,7 @@
 //! What carries a session's datagrams.
 
 mod dscp;
+mod error_queue;
 pub(crate) mod os_error;
 mod peer;
 mod port;

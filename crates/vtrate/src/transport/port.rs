@@ -14,7 +14,7 @@ use vtrate_units::{DataSize, Ecn, bytes};
 use super::peer::Sender;
 use super::socket::Socket;
 use super::traffic_class::AppDscp;
-use super::{Datagram, Dscp, Latched, Peer, os_error, udp_overhead};
+use super::{Datagram, Dscp, Latched, Peer, error_queue, os_error, udp_overhead};
 use crate::Error;
 
 /// Errors that are taken from the socket at a time. While this many wait, more are not told.
@@ -71,8 +71,7 @@ impl Port {
     ) -> Result<Self, Error> {
         let destination = reach(socket.local_addr()?, traffic.address(peer))?;
         let socket = Socket::new(socket)?;
-        // Linux tells a socket that is not connected of ICMP only if asked.
-        if let Err(error) = socket.state.enable_transport_errors((&socket.io).into()) {
+        if let Err(error) = error_queue::enable(&socket) {
             tracing::debug!(%error, "the socket does not hear ICMP");
         }
         Ok(Self {
@@ -168,11 +167,7 @@ impl Port {
     fn take_errors(&mut self) -> bool {
         let mut from_network = false;
         for _ in 0..MAX_ERRORS {
-            let Ok(Some(error)) = self
-                .socket
-                .state
-                .recv_transport_error((&self.socket.io).into())
-            else {
+            let Some(error) = error_queue::pop(&self.socket) else {
                 break;
             };
             let news = match error.payload {
