@@ -70,6 +70,15 @@ impl Encoder {
             let _ = self.codec.mirror_report(report);
         }
     }
+
+    /// The codec as `encode` would find it after the feedback in `budget`, which is used up.
+    #[cfg(test)]
+    pub(super) fn codec_after(&mut self, budget: &mut FrameBudget) -> &mut vtrate_h264::Encoder {
+        self.take_feedback(budget);
+        budget.losses.clear();
+        budget.reports.clear();
+        &mut self.codec
+    }
 }
 
 impl crate::Encoder for Encoder {

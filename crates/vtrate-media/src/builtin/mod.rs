@@ -2,6 +2,8 @@
 
 mod decoder;
 mod encoder;
+#[cfg(test)]
+mod two_processes;
 
 use vtrate_proto::{LossHandling, MirrorVersion, VideoConfig};
 
