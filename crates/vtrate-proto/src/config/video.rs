@@ -273,9 +273,9 @@ pub enum Budgets {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum LossHandling {
-    /// The last good picture stays up until a keyframe arrives.
+    /// The last good picture stays up until a keyframe or a recovery frame arrives.
     Freeze,
-    /// The decoder gets what arrived and conceals the rest, until a keyframe arrives.
+    /// The decoder gets what arrived and conceals the rest, until a keyframe or a recovery frame arrives.
     Conceal,
     /// Both codecs conceal alike, so no keyframe is needed. This works as [`Self::Freeze`] unless
     /// the peer announces the same version.
