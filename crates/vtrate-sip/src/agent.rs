@@ -2,6 +2,7 @@
 
 use std::cell::RefCell;
 use std::net::SocketAddr;
+use std::pin::Pin;
 use std::time::Duration;
 
 use ipnet::IpNet;
@@ -42,6 +43,10 @@ pub enum Ending {
     PeerHungUp,
 }
 
+/// An `async fn` is compiled in the crate that awaits it. A box keeps the SIP stack in this one, which
+/// is not optimized, and so shortens the command line's build.
+type Boxed<'a, T> = Pin<Box<dyn Future<Output = Result<T, Error>> + 'a>>;
+
 /// A SIP user agent.
 pub struct Agent {
     stack: Stack,
@@ -50,9 +55,11 @@ pub struct Agent {
 
 impl Agent {
     /// Starts to listen.
-    pub async fn bind(settings: Settings) -> Result<Self, Error> {
-        let stack = Stack::bind(settings.listen, settings.patience).await?;
-        Ok(Self { stack, settings })
+    pub fn bind(settings: Settings) -> Boxed<'static, Self> {
+        Box::pin(async move {
+            let stack = Stack::bind(settings.listen, settings.patience).await?;
+            Ok(Self { stack, settings })
+        })
     }
 
     /// Where it listens.
@@ -62,18 +69,27 @@ impl Agent {
 
     /// Runs until its call is over. `on_end` is called as soon as the media should stop, since
     /// taking leave of a silent peer and registrar lasts a few seconds more.
-    pub async fn run(
+    pub fn run<'a>(
+        self,
+        app: &'a RefCell<dyn App>,
+        controls: &'a Controls,
+        on_end: &'a dyn Fn(),
+    ) -> Boxed<'a, Ending> {
+        Box::pin(self.call(app, controls, on_end))
+    }
+
+    async fn call(
         self,
         app: &RefCell<dyn App>,
         controls: &Controls,
-        on_end: impl Fn(),
+        on_end: &dyn Fn(),
     ) -> Result<Ending, Error> {
         let context = Context {
             stack: &self.stack,
             settings: &self.settings,
             app,
             controls,
-            on_end: &on_end,
+            on_end,
         };
         let ending = match &self.settings.account {
             Some(account) => registered(context, account).await,

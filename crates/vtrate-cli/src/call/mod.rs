@@ -136,7 +136,9 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
                 () = interrupt.wait() => Ended::Interrupt,
             }
         };
-        let record = talk.run((sources, capture), |_| (), until).await?;
+        let record = talk
+            .run((sources, capture), &|_| (), Box::pin(until))
+            .await?;
         let written = terminal::print(&record.summary)
             .and_then(|()| record.write(&flags.call, &title, &record.summary));
         record.outcome.and(written)

@@ -1,6 +1,7 @@
 //! The media of one end, from a session that has started to its result. `phone` and `serve` use it too.
 
 use std::cell::{Cell, RefCell};
+use std::pin::Pin;
 
 use vtrate::{Config, Event, Session, VideoFrame};
 use vtrate_media::{Picture, Video};
@@ -94,8 +95,8 @@ impl Talk<'_> {
     pub(crate) async fn run(
         self,
         (sources, capture): (Sources, Worker),
-        on_event: impl Fn(&Event),
-        until: impl Future<Output = Ended>,
+        on_event: &dyn Fn(&Event),
+        until: Pin<Box<dyn Future<Output = Ended> + '_>>,
     ) -> anyhow::Result<Record> {
         let Self {
             flags,

@@ -74,7 +74,8 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         let (start, started) = oneshot::channel();
         let media = RefCell::new(Media::new(phone.clone(), config, agent.address(), start));
         let over = Notify::new();
-        let signalling = agent.run(&media, &phone.controls, || over.notify_one());
+        let on_end = || over.notify_one();
+        let signalling = agent.run(&media, &phone.controls, &on_end);
         let call = async {
             let talking = talk((&phone, &media), sources, started, &over);
             tokio::join!(signalling, talking)
@@ -134,7 +135,7 @@ async fn talk(
             () = live::after(flags.call.duration) => Ended::Duration,
         }
     };
-    talk.run((sources, capture), on_event, until)
+    talk.run((sources, capture), &on_event, Box::pin(until))
         .await
         .map(Some)
 }

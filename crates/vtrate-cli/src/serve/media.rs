@@ -111,7 +111,9 @@ async fn talk(
             never = samples::take(call, &session) => never,
         }
     };
-    let mut record = talk.run((sources, capture), |_| (), until).await?;
+    let mut record = talk
+        .run((sources, capture), &|_| (), Box::pin(until))
+        .await?;
     // The session fails with its connection, which is no fault of the server's.
     if let Some(error) = &failure
         && (record.outcome.as_ref()).is_err_and(|it| it.is::<vtrate::Error>())
