@@ -749,7 +749,7 @@ typedef struct vtrate_session_config {
     uint32_t struct_size;
     // Whether the call must be encrypted.
     vtrate_srtp srtp;
-    // Where the peer can reach this end, such as "192.0.2.7:5004" or "[2001:db8::7]:5004". It has no
+    // Where the peer can reach this end, such as `192.0.2.7:5004` or `[2001:db8::7]:5004`. It has no
     // default. The three ports above it may be taken too, for RTCP and audio.
     const char *address;
     // The IP address to bind in place of that one, as behind a NAT, or NULL.

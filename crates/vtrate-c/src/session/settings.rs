@@ -89,7 +89,7 @@ pub struct vtrate_session_config {
     pub struct_size: u32,
     /// Whether the call must be encrypted.
     pub srtp: Unchecked<vtrate_srtp>,
-    /// Where the peer can reach this end, such as "192.0.2.7:5004" or "[2001:db8::7]:5004". It has no
+    /// Where the peer can reach this end, such as `192.0.2.7:5004` or `[2001:db8::7]:5004`. It has no
     /// default. The three ports above it may be taken too, for RTCP and audio.
     pub address: *const c_char,
     /// The IP address to bind in place of that one, as behind a NAT, or NULL.
