@@ -77,6 +77,8 @@ pub(super) struct SentPackets {
     /// The id of the first entry, and how many entries from there are known to be settled.
     first: u64,
     settled: usize,
+    /// When the entries last took a quarter of their room.
+    last_full: Timestamp,
     /// For each role, the SSRC that it last sent with.
     streams: [(Option<Ssrc>, Numbering); Role::COUNT],
     twcc: Numbering,
@@ -139,6 +141,7 @@ impl SentPackets {
 
     pub(super) fn on_sent(&mut self, sent: SentPacket, numbers: Numbers) {
         self.forget_old(sent.at);
+        self.give_room_back(sent.at);
         let (ssrc, numbering) = &mut self.streams[numbers.role as usize];
         if ssrc.replace(numbers.ssrc) != Some(numbers.ssrc) {
             *numbering = Numbering::default();
@@ -184,6 +187,20 @@ impl SentPackets {
             (self.streams.iter_mut()).for_each(|(_, numbering)| numbering.forget_before(first));
             self.twcc.forget_before(first);
         }
+    }
+
+    /// An outage fills the queues far beyond what the call needs otherwise.
+    fn give_room_back(&mut self, now: Timestamp) {
+        let quarter = self.entries.capacity() / 4;
+        if self.entries.len() < quarter {
+            if now - self.last_full < MAX_AGE {
+                return;
+            }
+            self.entries.shrink_to(quarter);
+            self.results.shrink_to(quarter);
+            self.verdicts.shrink_to(quarter);
+        }
+        self.last_full = now;
     }
 
     /// Takes what a report says about one packet. Returns when it left and arrived, if that is
