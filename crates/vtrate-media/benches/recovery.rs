@@ -1,4 +1,4 @@
-//! What long-term references cost and save: `cargo bench -p vtrate-media --bench recovery VIDEO KBPS`.
+//! What long-term references cost and save: `cargo bench -p vtrate-media --bench recovery -- VIDEO KBPS`.
 //!
 //! It encodes 300 frames at 30 frames/s, with confirmations 7 frames late. A recovery frame follows
 //! an outage of 30 frames and has two frames' budget. Its size is the mean over 11 outages, and is
