@@ -25,8 +25,9 @@ fn the_first_keyframe_declares_no_higher_level_than_the_phone_has() {
         ("openh264", 12),
         ("openh264", 13),
     ] {
-        let (folder, [near, far]) = (tempdir().unwrap(), addresses());
-        let phone = UdpSocket::bind(far).unwrap();
+        let (folder, [near]) = (tempdir().unwrap(), addresses());
+        let phone = UdpSocket::bind("127.0.0.1:0").unwrap();
+        let far = phone.local_addr().unwrap();
         phone
             .set_read_timeout(Some(Duration::from_secs(60)))
             .unwrap();
